@@ -1,0 +1,39 @@
+/* The rows of a forecast, the same for filters and models:
+ * step, t, series, value, std, lower_80, upper_80, ..., ordered by series and then by step. */
+#ifndef API_BASE_FORECAST_H
+#define API_BASE_FORECAST_H
+
+#include "api/format/table.h"
+
+extern const option forecast_options[]; /* horizon (from 1), level */
+extern const option level_options[];    /* level alone */
+
+/* One series' normal predictive distributions. Entry h of `mean` and `std` is at h * stride. */
+typedef struct {
+    const char *name;
+    const double *mean;
+    const double *std;
+    size_t stride;
+    const double *times; /* `horizon` of them; NULL leaves `t` null */
+
+    /* When set, a rising map that takes value and bounds back to the data's unit; `std` is then
+     * left out. */
+    double (*restore)(const void *user, double value);
+    const void *user;
+} forecast_series;
+
+typedef struct {
+    const forecast_series *series;
+    size_t series_count;
+    size_t horizon;
+    bool dated;
+    bool backward; /* steps count -1, -2, ... */
+} forecast;
+
+/* Checks a horizon against its limit, and reserves memory for that many series' rows. */
+bool forecast_admit(scope *scope, size_t horizon, size_t series_count);
+
+/* A 422 when a number is not finite. */
+bool forecast_table(scope *scope, const forecast *forecast, const options *options, table *rows);
+
+#endif

@@ -1,0 +1,42 @@
+project(
+  'latentd',
+  'c',
+  version: '0.1.0',
+  meson_version: '>=1.0',
+  default_options: ['c_std=c11', 'warning_level=2', 'werror=true', 'buildtype=release'],
+)
+
+cc = meson.get_compiler('c')
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DLATENTD_VERSION="@0@"'.format(meson.project_version()),
+  '-Wstrict-prototypes',
+  '-Wmissing-prototypes',
+  '-Wformat=2',
+  '-Wvla',
+  '-Wno-missing-field-initializers',
+  # These let loops vectorise and leave NaN, which marks a missing value, its meaning.
+  '-fno-math-errno',
+  '-fno-trapping-math',
+  '-ffp-contract=fast',
+  '-fopenmp-simd',
+  language: 'c',
+)
+# A variable may share its type's name, and messages are cut to fit their buffers on purpose.
+add_project_arguments(cc.get_supported_arguments('-Wshadow=local', '-Wno-format-truncation'), language: 'c')
+
+root = include_directories('.')
+threads = dependency('threads')
+
+fs = import('fs')
+subdir('core')
+if fs.exists('storage/meson.build')
+  subdir('storage')
+else
+  storage = declare_dependency()
+endif
+subdir('api')
+if fs.exists('server/meson.build')
+  subdir('server')
+endif
+subdir('tests')

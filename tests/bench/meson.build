@@ -1,0 +1,3 @@
+foreach source : run_command('find', '.', '-name', '*.c', '-printf', '%P\n', check: true).stdout().split()
+  executable(fs.stem(source), source, dependencies: [core, dependency('libmicrohttpd')], build_by_default: false)
+endforeach
