@@ -33,6 +33,9 @@ typedef struct {
 /* Checks a horizon against its limit, and reserves memory for that many series' rows. */
 bool forecast_admit(scope *scope, size_t horizon, size_t series_count);
 
+/* "lower" and 99.5 give "lower_99.5". */
+const char *band_name(scope *scope, const char *side, double level);
+
 /* A 422 when a number is not finite. */
 bool forecast_table(scope *scope, const forecast *forecast, const options *options, table *rows);
 

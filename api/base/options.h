@@ -36,7 +36,7 @@ typedef struct {
 } option;
 
 enum {
-    OPTION_GROUPS = 8
+    OPTION_GROUPS = 10
 };
 
 /* The groups that apply somewhere; unused places are NULL. Of two with one name, the first counts.
@@ -68,6 +68,9 @@ typedef struct {
     size_t parameter_count;
     span object; /* checked JSON whose members are options, or NULL data; `data` is passed over */
 } option_source;
+
+/* NULL when the set has no such option. */
+const option *option_set_find(const option_set *set, const char *name);
 
 /* `a`'s groups, then `b`'s. */
 option_set option_set_join(option_set a, option_set b);

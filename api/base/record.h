@@ -35,7 +35,7 @@ typedef struct {
     };
 } record_item;
 
-typedef struct {
+typedef struct record {
     record_item *items;
     size_t count;
     size_t capacity;

@@ -48,7 +48,7 @@ typedef struct {
     atomic_size_t reserved;
 } budget;
 
-typedef struct {
+typedef struct scope {
     lt_arena arena;
     lt_task task; /* for calls into core/; its warnings land below */
     const limits *limits;

@@ -17,8 +17,7 @@ const char *lt_explain(const lt_task *task, lt_status status)
     static const char *const general[] = {
         [LT_OK] = "no failure",
         [LT_INVALID] = "the input cannot be used",
-        [LT_NUMERIC] = "the arithmetic overflowed or a matrix was singular; check the scale of "
-                       "the numbers",
+        [LT_NUMERIC] = "the arithmetic overflowed, or a matrix was singular; check the scales",
         [LT_NO_MEMORY] = "there is not enough memory",
         [LT_CANCELLED] = "the work was cancelled",
     };
