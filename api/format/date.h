@@ -5,7 +5,8 @@
 #include "api/base/buffer.h"
 
 enum {
-    DATE_TEXT_SIZE = 40
+    DATE_TEXT_SIZE = 40,
+    DATE_DAY = 86400, /* seconds */
 };
 
 typedef struct {

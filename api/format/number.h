@@ -8,8 +8,10 @@ enum {
     NUMBER_TEXT_SIZE = 32
 };
 
-/* Writes the shortest text that reads back as finite `value`, and a NUL. Returns its length. */
+/* Writes the shortest text that reads back as finite `value`, and a NUL. Returns its length.
+ * Magnitudes from 0.0001 to 10¹⁶ take no exponent. All of `text` may be written to. */
 size_t number_print(double value, char text[NUMBER_TEXT_SIZE]);
+size_t number_print_count(uint64_t value, char text[NUMBER_TEXT_SIZE]);
 
 /* Reads the decimal number that `text` starts with, correctly rounded; one too large is infinite.
  * Returns the bytes it took, or 0 when there is no number. */

@@ -22,6 +22,9 @@ typedef enum {
  * or UTF-8, 413 for deep nesting. */
 bool scan_check(scope *scope, span text, span *value);
 
+/* As scan_check, but JSON Lines are taken too: several values come back as a list of them. */
+bool scan_check_lines(scope *scope, span text, span *value);
+
 scan_type scan_type_of(span value);
 
 /* Walks a list or an object:  for (scan_walk at = scan_enter(value); scan_next(&at);) { ... } */
@@ -43,6 +46,9 @@ bool scan_text_is(span string, const char *text);
 
 /* A JSON string's characters, NUL-terminated; an escaped NUL becomes U+FFFD. */
 char *scan_text(scope *scope, span string);
+
+/* As scan_text, into room for string.size bytes. Returns the length. */
+size_t scan_unescape(span string, char *text);
 
 /* NaN for null, 0 or 1 for a flag. Infinite when the number is too large. */
 double scan_number(span value);

@@ -1,0 +1,291 @@
+/* Walks JSON that scan_check has passed. Stepping over a value costs one look at each eight bytes
+ * of numbers. */
+#include "api/format/scan.h"
+
+#include <math.h>
+
+#include "api/format/number.h"
+#include "api/format/text.h"
+
+scan_type scan_type_of(span value)
+{
+    switch (value.size > 0 ? value.data[0] : 'n') {
+    case 'n':
+    case 'N':
+        return SCAN_NULL;
+    case 't':
+    case 'f':
+        return SCAN_FLAG;
+    case '"':
+        return SCAN_TEXT;
+    case '[':
+        return SCAN_LIST;
+    case '{':
+        return SCAN_OBJECT;
+    default:
+        return SCAN_NUMBER;
+    }
+}
+
+static const char *skip_string(const char *at, const char *end)
+{
+    for (at++; at < end && *at != '"'; at++) {
+        at += *at == '\\';
+    }
+    return at + 1;
+}
+
+/* The next byte that may be a quote or a bracket. Brackets have bit 6 set, and digits do not. */
+static const char *skip_digits(const char *at, const char *end)
+{
+    for (; end - at >= 8; at += 8) {
+        uint64_t word = text_word(at);
+        uint64_t quotes = (word ^ TEXT_EACH_BYTE('"')) - TEXT_EACH_BYTE(1);
+        uint64_t found = (quotes | word << 1) & TEXT_EACH_BYTE(0x80);
+        if (found) {
+            return at + __builtin_ctzll(found) / 8;
+        }
+    }
+    return at;
+}
+
+static const char *skip_container(const char *at, const char *end)
+{
+    size_t depth = 0;
+    while (at < end) {
+        if (*at == '"') {
+            at = skip_string(at, end);
+            continue;
+        }
+        depth += *at == '[' || *at == '{';
+        if ((*at == ']' || *at == '}') && --depth == 0) {
+            return at + 1;
+        }
+        at = skip_digits(at + 1, end);
+    }
+    return end;
+}
+
+/* `end` is the closing bracket of the value's container. */
+static const char *skip_value(const char *at, const char *end)
+{
+    if (*at == '"') {
+        return skip_string(at, end);
+    }
+    if (*at == '[' || *at == '{') {
+        return skip_container(at, end);
+    }
+    /* Of the bytes in and after a bare value, only a comma, white space and + are below '-'. */
+    while (end - at >= 8) {
+        uint64_t found = (text_word(at) - TEXT_EACH_BYTE('-')) & TEXT_EACH_BYTE(0x80);
+        at += found ? __builtin_ctzll(found) / 8 : 8;
+        if (found) {
+            break;
+        }
+    }
+    while (at < end && (*at > ',' || *at == '+')) {
+        at++;
+    }
+    return at;
+}
+
+scan_walk scan_enter(span container)
+{
+    scan_walk walk = {0};
+    if (scan_type_of(container) >= SCAN_LIST) {
+        walk.rest = (span){container.data + 1, container.size - 2};
+    }
+    return walk;
+}
+
+bool scan_next(scan_walk *walk)
+{
+    if (walk->rest.size == 0) {
+        return false;
+    }
+    const char *end = text_end(walk->rest);
+    const char *start = text_skip_space(walk->rest.data, end);
+    if (start == end) {
+        return false;
+    }
+    const char *stop = skip_value(start, end);
+    const char *next = text_skip_space(stop, end);
+    if (next < end && *next == ':') {
+        walk->key = text_between(start, stop);
+        start = text_skip_space(next + 1, end);
+        stop = skip_value(start, end);
+        next = text_skip_space(stop, end);
+    }
+    walk->value = text_between(start, stop);
+    walk->rest = text_between(next + (next < end), end);
+    return true;
+}
+
+size_t scan_count(span container)
+{
+    size_t count = 0;
+    for (scan_walk at = scan_enter(container); scan_next(&at);) {
+        count++;
+    }
+    return count;
+}
+
+span scan_member(span object, const char *key)
+{
+    if (scan_type_of(object) == SCAN_OBJECT) {
+        for (scan_walk at = scan_enter(object); scan_next(&at);) {
+            if (scan_text_is(at.key, key)) {
+                return at.value;
+            }
+        }
+    }
+    return (span){0};
+}
+
+static uint32_t read_hex(const char *digits)
+{
+    uint32_t value = 0;
+    for (size_t i = 0; i < 4; i++) {
+        char c = text_lower(digits[i]);
+        value = 16 * value + (uint32_t)(text_is_digit(c) ? c - '0' : c - 'a' + 10);
+    }
+    return value;
+}
+
+/* Takes one character off the inside of a string. */
+static uint32_t take_character(const char **at)
+{
+    static const char letters[] = "bfnrt";
+    const char *start = *at;
+    uint32_t code = TEXT_REPLACEMENT;
+    if (start[0] != '\\') {
+        *at += lt_max(1, text_decode((span){start, TEXT_CHARACTER_SIZE}, &code));
+        return code;
+    }
+    if (start[1] != 'u') {
+        const char *letter = strchr(letters, start[1]);
+        *at += 2;
+        return (uint32_t)(letter ? "\b\f\n\r\t"[letter - letters] : start[1]);
+    }
+    code = read_hex(start + 2);
+    *at += 6;
+    if (code >> 10 == 0xd800 >> 10 && start[6] == '\\' && start[7] == 'u' &&
+        read_hex(start + 8) >> 10 == 0xdc00 >> 10) {
+        *at += 6;
+        return 0x10000 + ((code & 0x3ff) << 10 | (read_hex(start + 8) & 0x3ff));
+    }
+    return code == 0 || (code >= 0xd800 && code <= 0xdfff) ? TEXT_REPLACEMENT : code;
+}
+
+bool scan_text_is(span string, const char *text)
+{
+    if (scan_type_of(string) != SCAN_TEXT) {
+        return false;
+    }
+    const char *at = string.data + 1;
+    while (*at != '"') {
+        char bytes[TEXT_CHARACTER_SIZE];
+        if (*at != '\\') {
+            if (*at++ != *text++) {
+                return false;
+            }
+            continue;
+        }
+        size_t size = text_encode(take_character(&at), bytes);
+        if (strncmp(text, bytes, size) != 0) {
+            return false;
+        }
+        text += size;
+    }
+    return *text == '\0';
+}
+
+size_t scan_unescape(span string, char *text)
+{
+    size_t size = 0;
+    for (const char *at = string.data + 1; *at != '"';) {
+        if (*at == '\\') {
+            size += text_encode(take_character(&at), text + size);
+        } else {
+            text[size++] = *at++;
+        }
+    }
+    text[size] = '\0';
+    return size;
+}
+
+char *scan_text(scope *scope, span string)
+{
+    if (scan_type_of(string) != SCAN_TEXT) {
+        return lt_arena_text(&scope->arena, string.size > 0 ? string.data : "", string.size);
+    }
+    char *text = LT_ARRAY(&scope->arena, char, string.size);
+    if (text) {
+        scan_unescape(string, text);
+    }
+    return text;
+}
+
+double scan_number(span value)
+{
+    double number;
+    if (number_scan(value, &number) > 0) {
+        return number;
+    }
+    return scan_type_of(value) == SCAN_FLAG ? (double)(value.data[0] == 't') : (double)NAN;
+}
+
+static bool strings_equal(span a, span b)
+{
+    const char *in_a = a.data + 1;
+    const char *in_b = b.data + 1;
+    while (*in_a != '"' && *in_b != '"') {
+        if (take_character(&in_a) != take_character(&in_b)) {
+            return false;
+        }
+    }
+    return *in_a == *in_b;
+}
+
+/* Whether `object` has a member with the name and value of `wanted`. */
+static bool has_member(span object, const scan_walk *wanted)
+{
+    for (scan_walk at = scan_enter(object); scan_next(&at);) {
+        if (strings_equal(at.key, wanted->key)) {
+            return scan_equal(at.value, wanted->value);
+        }
+    }
+    return false;
+}
+
+/* Linear while the members come in the same order. */
+static bool containers_equal(span a, span b)
+{
+    scan_walk in_a = scan_enter(a);
+    scan_walk in_b = scan_enter(b);
+    while (scan_next(&in_a)) {
+        if (!scan_next(&in_b)) {
+            return false;
+        }
+        bool in_step = !in_a.key.data || !in_b.key.data || strings_equal(in_a.key, in_b.key);
+        if (!(in_step ? scan_equal(in_a.value, in_b.value) : has_member(b, &in_a))) {
+            return false;
+        }
+    }
+    return !scan_next(&in_b);
+}
+
+bool scan_equal(span a, span b)
+{
+    scan_type type = scan_type_of(a);
+    if (type != scan_type_of(b)) {
+        return false;
+    }
+    if (type >= SCAN_LIST) {
+        return containers_equal(a, b);
+    }
+    if (type == SCAN_TEXT) {
+        return strings_equal(a, b);
+    }
+    return type == SCAN_NULL || scan_number(a) == scan_number(b);
+}
