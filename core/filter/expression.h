@@ -1,0 +1,97 @@
+/* Vector functions written as arithmetic text: compiled once, differentiated symbolically, and
+ * evaluated over many points at a time. docs/expressions.md describes the language.
+ *
+ * A set of points is stored by component: row j of an (n × count) array holds component j of every
+ * point. A compiled expression is immutable, so threads may share it. Evaluation allocates nothing
+ * and cannot fail: arithmetic that leaves the real numbers gives NaN or infinity.
+ */
+#ifndef LATENT_FILTER_EXPRESSION_H
+#define LATENT_FILTER_EXPRESSION_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "core/numeric/arena.h"
+#include "core/numeric/random.h"
+#include "core/numeric/task.h"
+
+enum {
+    LT_EXPRESSION_MAX_LENGTH = 8192,    /* characters of one text */
+    LT_EXPRESSION_MAX_TOTAL = 1 << 19,  /* characters of all texts */
+    LT_EXPRESSION_MAX_DEPTH = 64,       /* brackets, calls, signs and powers inside one another */
+    LT_EXPRESSION_MAX_WORK = 1 << 22,   /* operations of an indexed text, times its indices */
+    LT_EXPRESSION_MAX_CONTROLS = 10000, /* components of u */
+};
+
+typedef struct lt_expression lt_expression;
+
+/* A named constant. Several values are read as name[j]. */
+typedef struct {
+    const char *name;
+    const double *values;
+    size_t count;
+} lt_parameter;
+
+typedef struct {
+    const char *field; /* what errors call these texts; a string literal */
+    const char *const *texts;
+    size_t outputs;
+    bool indexed; /* texts[0] stands for every output i, and x[...] is cyclic */
+
+    size_t states;
+    const char *const *state_names; /* may be NULL */
+    size_t measurements;            /* how many z[j] may be read; usually none */
+    const lt_parameter *parameters;
+    size_t parameter_count;
+
+    bool allow_random;  /* randn() and rand() */
+    bool differentiate; /* prepare for lt_expression_linearize */
+} lt_expression_source;
+
+/* What an expression reads besides the states. */
+typedef struct {
+    double t;
+    double dt;
+    const double *u;   /* NULL for zeros */
+    const double *z;   /* needed when it reads z */
+    lt_random *random; /* needed when it draws */
+} lt_expression_inputs;
+
+/* What the compiler found. */
+typedef struct {
+    size_t states;
+    size_t outputs;
+    size_t controls; /* the highest j of any u[j], plus one */
+    size_t partials; /* entries of the Jacobian that are not always zero */
+    size_t work;     /* operations for one point */
+    bool draws;
+} lt_expression_shape;
+
+/* One entry of a sparse Jacobian. Entries at the same place add up. */
+typedef struct {
+    uint32_t output;
+    uint32_t state;
+} lt_partial;
+
+/* The expression lives in `arena` and keeps nothing of the source. LT_INVALID comes with a message
+ * that gives the text's number, the position in it and the name at fault. */
+lt_status lt_expression_compile(lt_task *task, lt_arena *arena, const lt_expression_source *source,
+                                const lt_expression **compiled);
+
+/* Whether the language itself gives `name` a meaning as a value, such as t or pi. */
+bool lt_expression_reserves(const char *name);
+
+const lt_expression_shape *lt_expression_shape_of(const lt_expression *expression);
+
+/* The place of each of the shape's `partials`. */
+const lt_partial *lt_expression_pattern(const lt_expression *expression);
+
+/* Y (outputs × count) at the points X (states × count). They must not overlap. */
+void lt_expression_evaluate(const lt_expression *expression, const lt_expression_inputs *inputs,
+                            const double *X, size_t count, double *Y);
+
+/* Fills `values` with the outputs at the one point x, followed by the partials. */
+void lt_expression_linearize(const lt_expression *expression, const lt_expression_inputs *inputs,
+                             const double *x, double *values);
+
+#endif
