@@ -41,6 +41,7 @@ void scope_clear(scope *scope)
         scope->budget->reserved -= scope->reserved;
     }
     scope->reserved = 0;
+    scope->crowded = false;
     scope->warning_count = 0;
     scope->problem.status = 0;
     scope->task.field = NULL;
@@ -122,8 +123,12 @@ bool scope_reserve(scope *scope, double bytes)
                       needed / MIB, (double)limit / MIB);
     }
     size_t amount = (size_t)bytes;
+    if (amount == 0) {
+        return true;
+    }
     if (scope->budget && atomic_fetch_add(&scope->budget->reserved, amount) + amount > limit) {
         scope->budget->reserved -= amount;
+        scope->crowded = true;
         return refuse(scope, HTTP_BUSY, NULL,
                       "other work holds the memory this needs (limit memory_bytes, --max-memory); "
                       "try again shortly");

@@ -54,6 +54,7 @@ typedef struct scope {
     const limits *limits;
     budget *budget; /* NULL: only the limit itself is checked */
     size_t reserved;
+    bool crowded; /* a reservation failed only because of other work */
     const char *warnings[SCOPE_MAX_WARNINGS];
     size_t warning_count;
     problem problem;

@@ -23,7 +23,7 @@ typedef struct {
     size_t (*bytes)(const void *object);
 } resident_type;
 
-typedef struct {
+typedef struct claim {
     const char *name;
     bool exists;
     void *object;          /* NULL when the name does not exist or is damaged */
@@ -45,6 +45,10 @@ store_change *claim_change(request *request, claim *claim);
 /* Destroys the object, and takes ownership of a new one. Both imply claim_change. */
 store_change *claim_replace(request *request, claim *claim, void *object);
 void claim_delete(request *request, claim *claim);
+
+/* As claim_change, when the object has not been changed to match: it is loaded again when next
+ * claimed. */
+store_change *claim_rewrite(request *request, claim *claim);
 
 /* Adds to the commit a change to a name that is never kept in memory. */
 bool request_stage(request *request, store_change change);

@@ -40,9 +40,10 @@ typedef struct {
     const char *summary;
     const char *takes; /* schemas in the OpenAPI document; NULL for no body */
     const char *gives;
+    bool raw; /* the upload is not opened: `body` is empty, with the bytes as its content */
 } route;
 
-typedef struct {
+typedef struct response {
     http_status status; /* 200 unless the handler sets another */
     const char *type;   /* application/json unless it sets another; a string literal */
     buffer body;
@@ -66,7 +67,7 @@ struct request {
     buffer upload;
 
     /* Filled in by the engine. */
-    struct api *api;
+    struct engine *engine;
     store *store;
     const route *route;
     char name[STORE_NAME_SIZE]; /* the path's {name}, valid */
@@ -93,10 +94,28 @@ bool request_source(request *request, bool members, option_source *source);
  */
 bool request_table(request *request, const options *options, const table **data);
 
+/* The same two, for a query and a body that have been stored. */
+typedef struct {
+    const parameter *query;
+    size_t query_count;
+    const body *body;
+} input;
+
+input request_input(const request *request);
+bool input_source(scope *scope, const input *input, bool members, option_source *source);
+bool input_table(scope *scope, const input *input, const options *options, const table **data);
+
 bool name_is_valid(const char *name);
 
 /* Whether a call to the store worked; if not, the problem is set. STORE_ABSENT is a 404. */
 bool scope_check_store(scope *scope, store_status status);
+
+/* Makes the scope's problem the response. A handler that does this and returns true refuses the
+ * request and still has its changes committed. */
+void request_answer_problem(request *request);
+
+/* Frees the upload of a request that will not read it again. */
+void request_drop_upload(request *request);
 
 /* Scheduling */
 
@@ -106,13 +125,14 @@ bool request_need_lane(request *request, lane lane);
 /* From now on, a commit to this name by any process wakes the request. Call it before looking. */
 void request_watch(request *request, store_space space, const char *name);
 
-/* Always false. The handler runs again when its watch is woken, or after `seconds`. */
+/* Always false. After request_watch, the handler runs again when its watch is woken, or after
+ * `seconds`. */
 bool request_sleep(request *request, double seconds);
 
 /* Seconds since the request arrived. */
 double request_age(const request *request);
 
-/* Whether the daemon is stopping, and so nothing should sleep. */
+/* Whether the daemon is stopping or the client has gone, and so the request should not sleep. */
 bool request_stopping(const request *request);
 
 /* Once this handler has succeeded and its changes are durable, `next` runs and gives the answer. */
