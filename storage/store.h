@@ -71,15 +71,17 @@ bool store_is_ready(store *store);
 /* Writing */
 
 typedef struct {
-    uint64_t position; /* rises along a log, not always by one */
+    uint64_t position; /* below 2^63; rises along a log, not always by one */
     store_bytes bytes;
 } store_entry;
 
+/* With `version` equal to `expected`, a change is a check and writes nothing. The cheapest change
+ * that writes has a few small entries, and no summary, body or clear_log. */
 typedef struct {
     store_space space;
     const char *name;
     uint64_t expected;   /* 0: the name must be absent */
-    uint64_t version;    /* 0 deletes the name, its log and lease; `expected` only checks it */
+    uint64_t version;    /* 0 deletes the name, its log and lease */
     store_bytes summary; /* small, and read by store_list; NULL data keeps the old */
     store_bytes body;    /* of any size; NULL data keeps the old */
     bool clear_log;      /* before `entries` are added */
@@ -156,6 +158,7 @@ store_status store_find_receipt(store *store, store_bytes key, void **answer, si
 typedef struct {
     char name[STORE_NAME_SIZE];
     uint64_t version;
+    uint64_t holder; /* the store's own */
 } store_lease;
 
 /* Takes the name that has waited longest. STORE_ABSENT when none is free. */

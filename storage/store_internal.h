@@ -1,0 +1,63 @@
+/* The half of the store that is the same for every engine. */
+#ifndef STORAGE_STORE_INTERNAL_H
+#define STORAGE_STORE_INTERNAL_H
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "storage/engine_internal.h"
+
+enum {
+    READER_COUNT = 8
+};
+
+/* A pooled session. A store_view is the first member of one. */
+typedef struct reader {
+    found_name found;
+    store *store;
+    void *session; /* NULL until first needed */
+    struct reader *next_free;
+} reader;
+
+typedef struct {
+    pthread_mutex_t lock;
+    pthread_cond_t returned;
+    reader *free;
+    reader readers[READER_COUNT];
+} reader_pool;
+
+typedef struct {
+    pthread_t thread;
+    pthread_mutex_t lock;
+    pthread_cond_t wake;
+    store_write *first;
+    store_write **end;
+    bool stopping;
+    store_stats stats;
+} write_queue;
+
+struct store {
+    const store_engine *engine;
+    void *database;
+    _Atomic uint64_t next_version;
+    write_queue queue;
+    reader_pool pool;
+};
+
+/* writer.c */
+
+store_status writer_start(store *store);
+void writer_stop(store *store);
+
+/* pool.c */
+
+void pool_create(store *store);
+void pool_destroy(store *store);
+
+/* Waits for a free reader. `reader_begin` also starts its transaction, and `reader_end` ends it. */
+store_status reader_borrow(store *store, reader **borrowed);
+void reader_return(reader *reader);
+store_status reader_begin(store *store, reader **borrowed);
+void reader_end(reader *reader);
+
+#endif
