@@ -185,6 +185,16 @@ bool options_peek(scope *scope, const option_source *source, const char *name, c
     return read;
 }
 
+bool options_inherit(options *read, const option_value *from)
+{
+    option_value *value = find_value(read, from->declared->name);
+    if (!value || value->given) {
+        return false;
+    }
+    *value = *from;
+    return true;
+}
+
 void options_emit(buffer *out, const options *read, const option_set *set, bool defaults)
 {
     for (size_t i = 0; i < read->count; i++) {

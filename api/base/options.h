@@ -82,6 +82,9 @@ bool options_read(scope *scope, const option_set *set, const option_source *sour
 /* One text option before the rest are known, such as `kind`. NULL in `*text` when it is absent. */
 bool options_peek(scope *scope, const option_source *source, const char *name, const char **text);
 
+/* Gives an option that is declared and was not given the value it had elsewhere. False if not. */
+bool options_inherit(options *read, const option_value *from);
+
 /* Writes, as members, the options of `set` that were given, and if asked the defaults too. */
 void options_emit(buffer *out, const options *read, const option_set *set, bool defaults);
 

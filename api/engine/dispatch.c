@@ -111,6 +111,7 @@ static bool conclude(job *job)
     if (job->succeeded && job->then) {
         job->handler = job->then;
         job->followed = true;
+        job_drop_upload(job);
     }
     if ((job->succeeded && job->then) || may_have_twin(job)) {
         hand_over(job);
@@ -206,7 +207,6 @@ static bool run_handler(job *job)
     if (!replayed && !job->handler(request)) {
         return false;
     }
-    job->pause = job->pause == PAUSE_CLAIM ? PAUSE_CLAIM : PAUSE_NONE;
     if (job->pause || request->scope.arena.failed || request->response.body.failed) {
         request->scope.problem.status = 0;
         return false;

@@ -47,6 +47,7 @@ typedef struct job {
     unsigned retries;
     uint64_t fingerprint; /* of the request, for its receipt */
     watch watch;
+    lt_arena kept;
 
     /* One run of the handler. */
     pause_reason pause;
@@ -97,6 +98,7 @@ bool job_may_retry(job *job, bool changed_anything);
 /* request.c */
 #define PROBLEM_TYPE "application/problem+json"
 void response_reset(response *response);
+void job_drop_upload(job *job);
 
 /* lanes.c: a queue and the threads that run it. Destroy finishes the queue, and accepts NULL. */
 typedef struct lane_pool lane_pool;

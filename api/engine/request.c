@@ -34,7 +34,8 @@ void request_destroy(request *request)
 {
     if (request) {
         watch_end(job_of(request));
-        request_drop_upload(request);
+        job_drop_upload(job_of(request));
+        lt_arena_release(&job_of(request)->kept);
         response_reset(&request->response);
         buffer_release(&request->response.body);
         scope_clear(&request->scope);
@@ -69,10 +70,18 @@ bool request_receive(request *request, const char *data, size_t size)
     return !request->upload.failed;
 }
 
-void request_drop_upload(request *request)
+void job_drop_upload(job *job)
 {
-    buffer_release(&request->upload);
-    scope_clear(&job_of(request)->upload_scope);
+    buffer_release(&job->request.upload);
+    scope_clear(&job->upload_scope);
+}
+
+void *request_keep(request *request, size_t size)
+{
+    if (!request->context) {
+        request->context = lt_arena_alloc(&job_of(request)->kept, 1, 1, size);
+    }
+    return request->context;
 }
 
 /* Input */

@@ -114,8 +114,8 @@ bool scope_check_store(scope *scope, store_status status);
  * request and still has its changes committed. */
 void request_answer_problem(request *request);
 
-/* Frees the upload of a request that will not read it again. */
-void request_drop_upload(request *request);
+/* Sets `context`, the first time, to zeroed memory that lasts as long as the request. */
+void *request_keep(request *request, size_t size);
 
 /* Scheduling */
 
@@ -135,7 +135,8 @@ double request_age(const request *request);
 /* Whether the daemon is stopping or the client has gone, and so the request should not sleep. */
 bool request_stopping(const request *request);
 
-/* Once this handler has succeeded and its changes are durable, `next` runs and gives the answer. */
+/* Once this handler has succeeded and its changes are durable, `next` runs and gives the answer.
+ * It has no body to read. */
 void request_then(request *request, request_handler *next);
 
 /* Server-sent events. A handler calls request_watch, then this, and writes the events that are new

@@ -75,8 +75,8 @@ typedef struct model_kind {
     model_action actions[ACTION_COUNT];
 } model_kind;
 
-/* Every kind; ends with NULL. */
-extern const model_kind *const model_kinds[];
+/* Every kind, by place from 0; NULL past the last. */
+const model_kind *model_kind_at(size_t place);
 
 /* Helpers for the kinds whose data is a matrix of features */
 
