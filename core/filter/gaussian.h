@@ -6,7 +6,7 @@
 
 #include "core/filter/filter.h"
 
-/* Sets belief_size, link_size and work_size, to which a method adds its own needs. */
+/* Sets belief_size, link_size, work_size and cost, to which a method adds its own needs. */
 void lt_gaussian_measure_up(lt_filter *filter);
 size_t lt_gaussian_work_size(const lt_system *system);
 
@@ -45,5 +45,8 @@ void lt_gaussian_reading_variances(const lt_system *system, const double *H, con
 /* Replaces a symmetric positive semidefinite A (n × n; its lower triangle is read) by a lower
  * triangular L with L Lᵀ = A. A direction with no variance, to rounding, gives a zero column. */
 void lt_semidefinite_cholesky(double *A, size_t n);
+
+/* B (n × cols) = (L Lᵀ)⁻ B for such an L, with a generalised inverse when it is singular. */
+void lt_semidefinite_solve(const double *L, size_t n, double *B, size_t cols);
 
 #endif
