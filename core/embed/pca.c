@@ -199,7 +199,9 @@ static lt_status fit(lt_task *task, lt_arena *arena, lt_arena *work, const lt_ma
         return LT_NO_MEMORY;
     }
     LT_TRY(lt_pca_components(task, &Z, vectors, pca->count, components));
-    lt_eigen_fix_signs(components, pca->count, data->cols);
+    for (size_t c = 0; c < pca->count; c++) {
+        lt_eigen_fix_sign(components + c * data->cols, data->cols);
+    }
     pca->components = components;
     pca->variance = variance;
     set_variances(task, data, squares, pca, variance);

@@ -305,11 +305,22 @@ lt_symmetric_operator lt_eigen_dense_operator(const lt_matrix *A, double lower_b
     return (lt_symmetric_operator){A->rows, lower_bound, apply_dense, A};
 }
 
+static bool suits_lapack(size_t size, size_t count)
+{
+    return size <= LAPACK_SIZE || size <= LAPACK_ROWS_PER_VECTOR * count;
+}
+
+double lt_eigen_dense_memory(size_t size, size_t count)
+{
+    double solver = suits_lapack(size, count) ? size : lt_eigen_block_width(size, count);
+    return (double)sizeof(double) * size * (size + 3 * solver + count);
+}
+
 lt_status lt_eigen_dense(lt_task *task, const lt_matrix *A, double lower_bound,
                          const lt_eigen_options *options, double *values, double *vectors,
                          lt_eigen_outcome *outcome)
 {
-    if (A->rows <= LAPACK_SIZE || A->rows <= LAPACK_ROWS_PER_VECTOR * options->count) {
+    if (suits_lapack(A->rows, options->count)) {
         *outcome = (lt_eigen_outcome){.converged = true};
         return lt_eigen_symmetric(A->values, A->rows, options->count, values, vectors);
     }
@@ -327,22 +338,21 @@ void lt_eigen_warn(lt_task *task, const lt_eigen_outcome *outcome)
     }
 }
 
-void lt_eigen_fix_signs(double *vectors, size_t count, size_t size)
+double lt_eigen_fix_sign(double *vector, size_t size)
 {
     const double rounding = 1e-12;
-    for (double *v = vectors; v < vectors + count * size; v += size) {
-        double largest = 0;
-        for (size_t j = 0; j < size; j++) {
-            largest = fmax(largest, fabs(v[j]));
-        }
-        size_t first = 0;
-        while (fabs(v[first]) < (1 - rounding) * largest) {
-            first++;
-        }
-        double sign = v[first] < 0 ? -1 : 1;
-        for (size_t j = 0; j < size; j++) {
-            v[j] = v[j] == 0 ? 0 : sign * v[j];
-        }
-        v[first] = largest; /* so that a tie, too, obeys the rule to the last bit */
+    double largest = 0;
+    for (size_t j = 0; j < size; j++) {
+        largest = fmax(largest, fabs(vector[j]));
     }
+    size_t first = 0;
+    while (fabs(vector[first]) < (1 - rounding) * largest) {
+        first++;
+    }
+    double sign = vector[first] < 0 ? -1 : 1;
+    for (size_t j = 0; j < size; j++) {
+        vector[j] = vector[j] == 0 ? 0 : sign * vector[j];
+    }
+    vector[first] = largest; /* so that a tie, too, obeys the rule to the last bit */
+    return sign;
 }

@@ -60,8 +60,11 @@ void lt_eigen_warn(lt_task *task, const lt_eigen_outcome *outcome);
 /* The vectors in a block when `count` are wanted, for estimates of time and memory. */
 size_t lt_eigen_block_width(size_t size, size_t count);
 
-/* Chooses the sign of each of `count` rows so that its entry of largest magnitude is positive.
- * Of entries that differ only by rounding, the first counts. */
-void lt_eigen_fix_signs(double *vectors, size_t count, size_t size);
+/* About the bytes that a matrix and lt_eigen_dense's work on it take together. */
+double lt_eigen_dense_memory(size_t size, size_t count);
+
+/* Multiplies a vector that is not empty by ±1, which it returns, so that the entry of largest
+ * magnitude is positive. Of entries that differ only by rounding, the first counts. */
+double lt_eigen_fix_sign(double *vector, size_t size);
 
 #endif

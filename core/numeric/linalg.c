@@ -1,7 +1,8 @@
-/* Vectors and matrix products. Nothing here allocates or fails. */
+/* Vectors and matrix products. Nothing here fails. */
 #include "core/numeric/linalg.h"
 
 #include <cblas.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "core/numeric/arena.h"
@@ -60,6 +61,18 @@ LT_VECTORIZED static double squared_distance(const double *a, const double *b, s
 double lt_squared_distance(const double *a, const double *b, size_t count)
 {
     return squared_distance(a, b, count);
+}
+
+static int compare_values(const void *a, const void *b)
+{
+    double first = *(const double *)a;
+    double second = *(const double *)b;
+    return (first > second) - (first < second);
+}
+
+void lt_sort(double *values, size_t count)
+{
+    qsort(values, count, sizeof *values, compare_values);
 }
 
 LT_VECTORIZED static void add_scaled(double *y, double alpha, const double *x, size_t count)

@@ -31,6 +31,9 @@ bool lt_all_finite(const double *values, size_t count);
 double lt_dot(const double *a, const double *b, size_t count);
 double lt_squared_distance(const double *a, const double *b, size_t count);
 
+/* Into ascending order. No value may be NaN. */
+void lt_sort(double *values, size_t count);
+
 /* y += alpha x */
 void lt_add_scaled(double *y, double alpha, const double *x, size_t count);
 

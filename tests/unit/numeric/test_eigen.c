@@ -128,7 +128,8 @@ END_TEST
 START_TEST(the_first_of_tied_entries_decides_the_sign)
 {
     double rows[] = {0.1, -0.9, 0.3, -0.5, 0.5 + 1e-15, 0};
-    lt_eigen_fix_signs(rows, 2, 3);
+    assert_near(lt_eigen_fix_sign(rows, 3), -1, 0);
+    assert_near(lt_eigen_fix_sign(rows + 3, 3), -1, 0);
     assert_all_near(rows, ((double[]){-0.1, 0.9, -0.3, 0.5, -0.5, 0}), 6, 1e-14);
     ck_assert(rows[3] >= -rows[4]);
 }

@@ -1,0 +1,41 @@
+/* What the adapters of PCA, the spectral maps and the factorisations share. */
+#ifndef API_MODEL_KINDS_MAPS_H
+#define API_MODEL_KINDS_MAPS_H
+
+#include "api/model/kind.h"
+#include "core/embed/points.h"
+#include "core/numeric/eigen.h"
+
+enum {
+    MAP_MAX_COMPONENTS = 1000000
+};
+
+/* `max_iter` and `tol` of the iterative eigensolver, as two lines of a group of options. */
+/* clang-format off */
+#define MAP_EIGEN_OPTIONS                                                                      \
+    {"max_iter", OPTION_COUNT, .fallback = "10000", .min = 1, .max = 1e9,                      \
+     .help = "Most matrix products of the iterative eigensolver, which serves large problems"}, \
+    {"tol", OPTION_NUMBER, .fallback = "1e-10", .min = 0, .max = 1,                            \
+     .help = "Residual at which that solver stops, as a share of the largest eigenvalue"}
+/* clang-format on */
+
+/* Those two and `seed`, for `count` vectors. */
+lt_eigen_options map_read_eigen_options(const model_call *call, size_t count);
+
+/* `n_components`. Where only `most` fit, the default shrinks with a warning; a value that was given
+ * is returned as it is. */
+size_t map_read_components(model_call *call, size_t most);
+
+/* Reserves and allocates the call's `matrix`, and returns it to be filled; NULL on failure. */
+double *map_answer(model_call *call, size_t rows, size_t cols);
+
+/* Puts doubles into the state of the model being fitted. */
+void map_put(model_call *call, const char *name, const double *values, size_t rows, size_t cols);
+
+/* A stored matrix of doubles that is not empty. Either size may be RECORD_ANY. */
+bool map_load(model_call *call, const char *name, size_t rows, size_t cols, lt_matrix *matrix);
+
+/* The stored number `metric`. */
+bool map_load_metric(model_call *call, lt_metric *metric);
+
+#endif
