@@ -30,12 +30,15 @@ typedef struct {
 
     /* A number from 1 up that the store has never given out. */
     store_status (*take_block)(void *database, uint64_t *block);
+    /* Stores one part of a large body, which is loose until a commit of `version` adopts it. */
+    store_status (*stage)(void *database, uint64_t version, size_t number, store_bytes part);
     /* One transaction. With STORE_OK, each write's status is set to STORE_OK or STORE_CONFLICT.
      * Otherwise nothing was applied, unless `in_doubt` is set: then `settle` must tell. */
     store_status (*commit)(void *database, store_write *group, bool *in_doubt);
     /* Finds out whether the commit in doubt was applied. Fails while it cannot know. */
     store_status (*settle)(void *database, bool *applied);
-    /* Removes some receipts that have expired, and returns whether more may be left. */
+    /* Removes some expired receipts and parts of loose bodies, and returns whether more may be
+     * left. It is not called between the staging of a body and its commit. */
     bool (*sweep)(void *database);
 
     /* For any thread. All that a session reads between `begin` and `end` is of one moment. */

@@ -1,4 +1,5 @@
 storage_sources = files(
+  'backlog.c',
   'copy.c',
   'pack.c',
   'pool.c',
@@ -16,6 +17,27 @@ storage_sources = files(
 )
 storage_needs = [dependency('sqlite3'), dependency('zlib'), threads]
 storage_flags = []
+
+libpq = dependency('libpq', required: get_option('postgresql'))
+if libpq.found()
+  storage_sources += files(
+    'postgres/commit.c',
+    'postgres/engine.c',
+    'postgres/link.c',
+    'postgres/plan.c',
+    'postgres/read.c',
+    'postgres/schema.c',
+    'postgres/watch.c',
+  )
+  storage_sources += custom_target(
+    input: 'postgres/schema_1.sql',
+    output: 'schema_1.inc',
+    command: [find_program('sed'), '-f', files('postgres/quote.sed'), '@INPUT@'],
+    capture: true,
+  )
+  storage_needs += libpq
+  storage_flags += '-DSTORAGE_POSTGRESQL'
+endif
 
 libstorage = static_library(
   'storage',

@@ -48,6 +48,12 @@ store_entry unpack_entry(unpack *in);
 uint32_t bytes_checksum(store_bytes bytes);
 uint64_t bytes_hash(store_bytes bytes);
 
+/* A large body is staged: its parts are stored ahead of the write that makes it visible. */
+static inline bool body_is_large(store_bytes body)
+{
+    return body.data && body.size > PART_SIZE;
+}
+
 size_t body_part_count(store_bytes body);
 store_bytes body_part(store_bytes body, size_t number);
 

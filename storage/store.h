@@ -2,7 +2,9 @@
  *
  * Every change names the version it expects and the version it leaves. Versions are unique stamps,
  * not counters, so a caller may submit a chain of writes without waiting: when one link fails, all
- * that build on it conflict. Writes commit in the order submitted, many to a transaction.
+ * that build on it conflict. Writes commit many to a transaction, and in the order submitted
+ * wherever they share a name or a receipt's key. One with a large body lets the others pass while
+ * that is stored. An empty write waits for all before it.
  *
  * Every function may be called from any thread. Only store_submit, store_new_version,
  * store_is_shared, store_is_ready and store_statistics never wait for the disk or the network.

@@ -36,11 +36,19 @@ typedef struct {
     store_stats stats;
 } write_queue;
 
+/* Writes with a large body, and those that must follow them. The first has a large body. */
+typedef struct {
+    store_write *first;
+    size_t change; /* how far the first has been staged */
+    size_t part;
+} write_backlog;
+
 struct store {
     const store_engine *engine;
     void *database;
     _Atomic uint64_t next_version;
     write_queue queue;
+    write_backlog backlog;
     reader_pool pool;
 };
 
@@ -48,6 +56,17 @@ struct store {
 
 store_status writer_start(store *store);
 void writer_stop(store *store);
+
+/* backlog.c */
+
+/* Moves to the backlog those of the writes that have to wait, and returns the rest. */
+store_write *backlog_divide(write_backlog *backlog, store_write *writes);
+
+bool backlog_is_staging(const write_backlog *backlog);
+
+/* Stages the next part. Returns the first write once it is ready to commit or has failed, as its
+ * `status` tells; it is followed by the rest of the backlog, to be divided again. */
+store_write *backlog_advance(store *store);
 
 /* pool.c */
 

@@ -43,7 +43,8 @@ static size_t write_size(const store_write *write)
 {
     size_t size = write->receipt.answer.size;
     for (size_t i = 0; i < write->change_count; i++) {
-        size += write->changes[i].body.size + change_log_size(&write->changes[i]);
+        const store_change *change = &write->changes[i];
+        size += change_log_size(change) + (body_is_large(change->body) ? 0 : change->body.size);
     }
     return size;
 }
@@ -152,14 +153,44 @@ static void group_commit(store *store, store_write *group)
     }
 }
 
-/* Returns when it is next due. */
+static void writes_admit(store *store, store_write *writes)
+{
+    store_write *group = backlog_divide(&store->backlog, writes);
+    if (group) {
+        group_commit(store, group);
+    }
+}
+
+static void backlog_run(store *store)
+{
+    store_write *staged = backlog_advance(store);
+    if (!staged) {
+        return;
+    }
+    store_write *rest = staged->next;
+    staged->next = NULL;
+    if (staged->status == STORE_OK) {
+        group_commit(store, staged);
+    } else {
+        group_finish(staged, staged->status);
+    }
+    writes_admit(store, rest);
+}
+
+/* One short step between two groups. Returns when the next is due. Sweeping comes before the
+ * staging of another body, which can then reuse the room. */
 static double upkeep_run(store *store)
 {
     if (versions_are_half_used(store)) {
         versions_renew(store);
     }
-    bool more = store->engine->sweep(store->database);
-    return clock_seconds(CLOCK_MONOTONIC) + (more ? 0 : SWEEP_SECONDS);
+    if (!backlog_is_staging(&store->backlog) && store->engine->sweep(store->database)) {
+        return 0;
+    }
+    if (store->backlog.first) {
+        backlog_run(store);
+    }
+    return clock_seconds(CLOCK_MONOTONIC) + SWEEP_SECONDS;
 }
 
 static void *writer_run(void *argument)
@@ -167,16 +198,17 @@ static void *writer_run(void *argument)
     store *store = argument;
     pthread_setname_np(pthread_self(), "store-writer");
     double upkeep_due = clock_seconds(CLOCK_MONOTONIC) + SWEEP_SECONDS;
-    store_write *group = NULL;
-    while (queue_take(&store->queue, upkeep_due, &group) || group) {
-        if (group) {
-            group_commit(store, group);
+    for (;;) {
+        store_write *writes = NULL;
+        bool open = queue_take(&store->queue, store->backlog.first ? 0 : upkeep_due, &writes);
+        if (!open && !writes && !store->backlog.first) {
+            return NULL;
         }
-        if (clock_seconds(CLOCK_MONOTONIC) >= upkeep_due) {
+        writes_admit(store, writes);
+        if (store->backlog.first || clock_seconds(CLOCK_MONOTONIC) >= upkeep_due) {
             upkeep_due = upkeep_run(store);
         }
     }
-    return NULL;
 }
 
 static void queue_destroy(write_queue *queue)

@@ -6,7 +6,8 @@
 #include "storage/sqlite/sqlite_internal.h"
 
 enum {
-    SWEEP_ROWS = 256
+    SWEEP_RECEIPTS = 256,
+    SWEEP_PARTS = 4,
 };
 
 void transaction_begin(sqlite_database *database)
@@ -51,14 +52,51 @@ store_status sqlite_take_block(void *opaque, uint64_t *block)
     return transaction_end(database);
 }
 
-static void body_replace(connection *link, uint64_t id, store_bytes body)
+static void part_insert(connection *link, uint64_t owner, size_t number, store_bytes part)
 {
-    connection_run(link, "DELETE FROM parts WHERE owner = ?", SQL_VALUES(sql_integer(id)));
-    for (size_t i = 0; i < body_part_count(body) && link->status == STORE_OK; i++) {
-        store_bytes part = body_part(body, i);
-        connection_run(link, "INSERT INTO parts VALUES (?, ?, ?, ?)",
-                       SQL_VALUES(sql_integer(id), sql_integer(i),
-                                  sql_integer(bytes_checksum(part)), sql_blob(part)));
+    connection_run(link, "INSERT INTO parts VALUES (?, ?, ?, ?)",
+                   SQL_VALUES(sql_integer(owner), sql_integer(number),
+                              sql_integer(bytes_checksum(part)), sql_blob(part)));
+}
+
+static void body_loosen(connection *link, uint64_t owner)
+{
+    connection_run(link, "INSERT OR IGNORE INTO loose VALUES (?)", SQL_VALUES(sql_integer(owner)));
+}
+
+store_status sqlite_stage(void *opaque, uint64_t version, size_t number, store_bytes part)
+{
+    sqlite_database *database = opaque;
+    transaction_begin(database);
+    body_loosen(&database->writer, version);
+    part_insert(&database->writer, version, number, part);
+    return transaction_end(database);
+}
+
+/* Deleting a large body takes long, so that is left to the sweep. */
+static void body_discard(connection *link, const store_change *change)
+{
+    sqlite3_stmt *row =
+        connection_query(link, "SELECT body, body_size FROM names WHERE space = ? AND name = ?",
+                         SQL_VALUES(sql_integer(change->space), sql_text(change->name)));
+    bool found = connection_step(link, row);
+    uint64_t owner = found ? column_integer(row, 0) : 0;
+    uint64_t size = found ? column_integer(row, 1) : 0;
+    sqlite3_reset(row);
+    if (size > PART_SIZE) {
+        body_loosen(link, owner);
+    } else if (size > 0) {
+        connection_run(link, "DELETE FROM parts WHERE owner = ?", SQL_VALUES(sql_integer(owner)));
+    }
+}
+
+static void body_adopt(connection *link, const store_change *change)
+{
+    if (body_is_large(change->body)) {
+        connection_run(link, "DELETE FROM loose WHERE owner = ?",
+                       SQL_VALUES(sql_integer(change->version)));
+    } else if (change->body.size > 0) {
+        part_insert(link, change->version, 0, change->body);
     }
 }
 
@@ -78,29 +116,31 @@ static void log_extend(sqlite_database *database, uint64_t id, const store_chang
     }
 }
 
-static void name_delete(sqlite_database *database, const tail *tail)
+static void name_delete(sqlite_database *database, uint64_t id, const store_change *change)
 {
     connection *link = &database->writer;
-    body_replace(link, tail->draft.id, (store_bytes){0});
-    log_trim(database, tail->draft.id, UINT64_MAX);
+    body_discard(link, change);
+    log_trim(database, id, UINT64_MAX);
     connection_run(link, "DELETE FROM names WHERE space = ? AND name = ?",
-                   SQL_VALUES(sql_integer(tail->space), sql_text(tail->name)));
+                   SQL_VALUES(sql_integer(change->space), sql_text(change->name)));
 }
 
 static void name_write(sqlite_database *database, uint64_t id, const store_change *change)
 {
     connection *link = &database->writer;
+    bool has_body = change->body.data != NULL;
+    if (has_body) {
+        body_discard(link, change);
+        body_adopt(link, change);
+    }
     connection_run(link,
-                   "INSERT INTO names VALUES (?1, ?2, ?3, ?4, ?5, coalesce(?6, x''))"
-                   " ON CONFLICT DO UPDATE SET version = ?4, body_size = iif(?7, ?5, body_size),"
-                   " summary = coalesce(?6, summary)",
+                   "INSERT INTO names VALUES (?1, ?2, ?3, ?4, ?4, ?5, coalesce(?6, x''))"
+                   " ON CONFLICT DO UPDATE SET version = ?4, body = iif(?7, ?4, body),"
+                   " body_size = iif(?7, ?5, body_size), summary = coalesce(?6, summary)",
                    SQL_VALUES(sql_integer(change->space), sql_text(change->name), sql_integer(id),
                               sql_integer(change->version),
-                              sql_integer(change->body.data ? change->body.size : 0),
-                              sql_blob(change->summary), sql_integer(change->body.data != NULL)));
-    if (change->body.data) {
-        body_replace(link, id, change->body);
-    }
+                              sql_integer(has_body ? change->body.size : 0),
+                              sql_blob(change->summary), sql_integer(has_body)));
     log_trim(database, id, change->clear_log ? UINT64_MAX : change->trim_before);
     log_extend(database, id, change);
 }
@@ -120,7 +160,7 @@ static void change_apply(sqlite_database *database, const store_change *change)
         tail->draft.id = change->version;
     }
     if (change->version == 0) {
-        name_delete(database, tail);
+        name_delete(database, tail->draft.id, change);
     } else {
         name_write(database, tail->draft.id, change);
     }
@@ -172,13 +212,37 @@ store_status sqlite_commit(void *opaque, store_write *group, bool *in_doubt)
 }
 
 /* Ids rise with time, so the receipts that have expired are the first and need no index. */
+static bool receipts_sweep(sqlite_database *database)
+{
+    connection_run(&database->writer,
+                   "DELETE FROM receipts WHERE made <= ?"
+                   " AND id IN (SELECT id FROM receipts ORDER BY id LIMIT ?)",
+                   SQL_VALUES(receipt_horizon(database), sql_integer(SWEEP_RECEIPTS)));
+    return sqlite3_changes(database->writer.handle) == SWEEP_RECEIPTS;
+}
+
+static bool parts_sweep(connection *link)
+{
+    uint64_t owner = connection_run(link, "SELECT owner FROM loose", NULL);
+    if (owner == 0) {
+        return false;
+    }
+    connection_run(link,
+                   "DELETE FROM parts"
+                   " WHERE rowid IN (SELECT rowid FROM parts WHERE owner = ? LIMIT ?)",
+                   SQL_VALUES(sql_integer(owner), sql_integer(SWEEP_PARTS)));
+    connection_run(link,
+                   "DELETE FROM loose"
+                   " WHERE owner = ?1 AND NOT EXISTS (SELECT 1 FROM parts WHERE owner = ?1)",
+                   SQL_VALUES(sql_integer(owner)));
+    return true;
+}
+
 bool sqlite_sweep(void *opaque)
 {
     sqlite_database *database = opaque;
-    connection *link = &database->writer;
-    connection_run(link,
-                   "DELETE FROM receipts WHERE made <= ?"
-                   " AND id IN (SELECT id FROM receipts ORDER BY id LIMIT ?)",
-                   SQL_VALUES(receipt_horizon(database), sql_integer(SWEEP_ROWS)));
-    return connection_finish(link) == STORE_OK && sqlite3_changes(link->handle) == SWEEP_ROWS;
+    transaction_begin(database);
+    bool more_receipts = receipts_sweep(database);
+    bool more_parts = parts_sweep(&database->writer);
+    return transaction_end(database) == STORE_OK && (more_receipts || more_parts);
 }

@@ -134,6 +134,7 @@ const store_engine sqlite_engine = {
     .close = sqlite_close,
     .is_ready = sqlite_is_ready,
     .take_block = sqlite_take_block,
+    .stage = sqlite_stage,
     .commit = sqlite_commit,
     .sweep = sqlite_sweep,
     .session_open = sqlite_session_open,

@@ -56,12 +56,14 @@ store_status sqlite_find(void *opaque, store_space space, const char *name, foun
     tail_state tail = tails_copy(&session->database->tails, space, name, &session->tail);
 
     sqlite3_stmt *row = connection_query(
-        link, "SELECT id, version, body_size, summary FROM names WHERE space = ? AND name = ?",
+        link,
+        "SELECT id, version, body_size, summary, body FROM names WHERE space = ? AND name = ?",
         SQL_VALUES(sql_integer(space), sql_text(name)));
     *found = (found_name){0};
     if (connection_step(link, row)) {
         session->id = column_integer(row, 0);
         found->view.version = column_integer(row, 1);
+        session->body = column_integer(row, 4);
         found->body_size = column_integer(row, 2);
         store_bytes summary = column_bytes(link, row, 3);
         pack_add(&session->summary, summary.data, summary.size);
@@ -103,7 +105,7 @@ store_status sqlite_read_parts(void *opaque, row_visitor *visit, void *user)
     connection *link = &session->link;
     sqlite3_stmt *rows =
         connection_query(link, "SELECT crc, bytes FROM parts WHERE owner = ? ORDER BY number",
-                         SQL_VALUES(sql_integer(session->id)));
+                         SQL_VALUES(sql_integer(session->body)));
     rows_visit(link, rows, visit, user);
     return connection_finish(link);
 }

@@ -13,12 +13,13 @@ const char *const SQLITE_MIGRATIONS[] = {
     "INSERT INTO counters VALUES (0, 0);"
 
     "CREATE TABLE names (space INTEGER, name TEXT, id INTEGER NOT NULL, version INTEGER NOT NULL,"
-    " body_size INTEGER NOT NULL DEFAULT 0, summary BLOB NOT NULL DEFAULT x'',"
+    " body INTEGER NOT NULL, body_size INTEGER NOT NULL, summary BLOB NOT NULL,"
     " PRIMARY KEY (space, name)) WITHOUT ROWID;"
 
     "CREATE TABLE parts (owner INTEGER NOT NULL, number INTEGER NOT NULL, crc INTEGER NOT NULL,"
     " bytes BLOB NOT NULL);"
     "CREATE INDEX parts_by_owner ON parts (owner, number);"
+    "CREATE TABLE loose (owner INTEGER PRIMARY KEY);"
 
     "CREATE TABLE log (owner INTEGER NOT NULL, last INTEGER NOT NULL, crc INTEGER NOT NULL,"
     " bytes BLOB NOT NULL);"

@@ -39,6 +39,7 @@ typedef struct {
 
     /* The name last found. */
     uint64_t id;
+    uint64_t body;
     pack summary;
     pack tail;
 } sqlite_session;
@@ -85,6 +86,7 @@ void journal_replay(sqlite_database *database);
 void transaction_begin(sqlite_database *database);
 store_status transaction_end(sqlite_database *database);
 store_status sqlite_take_block(void *opaque, uint64_t *block);
+store_status sqlite_stage(void *opaque, uint64_t version, size_t number, store_bytes part);
 store_status sqlite_commit(void *opaque, store_write *group, bool *in_doubt);
 bool sqlite_sweep(void *opaque);
 

@@ -13,7 +13,7 @@
 #include "storage/pack_internal.h"
 
 typedef struct {
-    uint64_t id;          /* the owner of the name's parts and chunks */
+    uint64_t id;          /* the owner of the name's chunks */
     uint64_t row_version; /* as the name's row has it; 0 when there is none */
     uint64_t version;     /* with the journal applied */
     uint64_t trim_before;
