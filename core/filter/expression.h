@@ -23,7 +23,7 @@ enum {
     LT_EXPRESSION_MAX_CONTROLS = 10000, /* components of u */
 };
 
-typedef struct lt_expression lt_expression;
+typedef struct lt_expressions lt_expressions;
 
 /* A named constant. Several values are read as name[j]. */
 typedef struct {
@@ -45,7 +45,7 @@ typedef struct {
     size_t parameter_count;
 
     bool allow_random;  /* randn() and rand() */
-    bool differentiate; /* prepare for lt_expression_linearize */
+    bool differentiate; /* prepare for lt_expressions_linearize */
 } lt_expression_source;
 
 /* What an expression reads besides the states. */
@@ -53,7 +53,7 @@ typedef struct {
     double t;
     double dt;
     const double *u;   /* NULL for zeros */
-    const double *z;   /* needed when it reads z */
+    const double *z;   /* needed when it reads z; a term that reads a NaN here counts as zero */
     lt_random *random; /* needed when it draws */
 } lt_expression_inputs;
 
@@ -61,9 +61,10 @@ typedef struct {
 typedef struct {
     size_t states;
     size_t outputs;
-    size_t controls; /* the highest j of any u[j], plus one */
-    size_t partials; /* entries of the Jacobian that are not always zero */
-    size_t work;     /* operations for one point */
+    size_t controls;     /* the highest j of any u[j], plus one */
+    size_t measurements; /* likewise for z */
+    size_t partials;     /* entries of the Jacobian that are not always zero */
+    size_t work;         /* operations for one point */
     bool draws;
 } lt_expression_shape;
 
@@ -75,23 +76,20 @@ typedef struct {
 
 /* The expression lives in `arena` and keeps nothing of the source. LT_INVALID comes with a message
  * that gives the text's number, the position in it and the name at fault. */
-lt_status lt_expression_compile(lt_task *task, lt_arena *arena, const lt_expression_source *source,
-                                const lt_expression **compiled);
+lt_status lt_expressions_compile(lt_task *task, lt_arena *arena, const lt_expression_source *source,
+                                 const lt_expressions **compiled);
 
-/* Whether the language itself gives `name` a meaning as a value, such as t or pi. */
-bool lt_expression_reserves(const char *name);
-
-const lt_expression_shape *lt_expression_shape_of(const lt_expression *expression);
+const lt_expression_shape *lt_expressions_shape_of(const lt_expressions *expression);
 
 /* The place of each of the shape's `partials`. */
-const lt_partial *lt_expression_pattern(const lt_expression *expression);
+const lt_partial *lt_expressions_pattern(const lt_expressions *expression);
 
 /* Y (outputs × count) at the points X (states × count). They must not overlap. */
-void lt_expression_evaluate(const lt_expression *expression, const lt_expression_inputs *inputs,
-                            const double *X, size_t count, double *Y);
+void lt_expressions_evaluate(const lt_expressions *expression, const lt_expression_inputs *inputs,
+                             const double *X, size_t count, double *Y);
 
 /* Fills `values` with the outputs at the one point x, followed by the partials. */
-void lt_expression_linearize(const lt_expression *expression, const lt_expression_inputs *inputs,
-                             const double *x, double *values);
+void lt_expressions_linearize(const lt_expressions *expression, const lt_expression_inputs *inputs,
+                              const double *x, double *values);
 
 #endif

@@ -189,11 +189,11 @@ static lt_program keep_program(lt_arena *arena, const draft *program)
     return (lt_program){nodes, code->count, program->registers};
 }
 
-static lt_status keep_expression(const compiler *c, const lt_expression **compiled)
+static lt_status keep_expression(const compiler *c, const lt_expressions **compiled)
 {
     const lt_graph *graph = &c->graph;
     const lt_expression_source *source = graph->source;
-    lt_expression *expression = LT_ARRAY(graph->keep, lt_expression, 1);
+    lt_expressions *expression = LT_ARRAY(graph->keep, lt_expressions, 1);
     if (!expression) {
         return LT_NO_MEMORY;
     }
@@ -201,6 +201,7 @@ static lt_status keep_expression(const compiler *c, const lt_expression **compil
         .states = source->states,
         .outputs = source->outputs,
         .controls = graph->controls,
+        .measurements = graph->measurements,
         .partials = c->pattern.count,
         .work = c->values.code.count * (source->indexed ? source->outputs : 1),
         .draws = graph->draws,
@@ -216,8 +217,8 @@ static lt_status keep_expression(const compiler *c, const lt_expression **compil
     return graph->keep->failed ? LT_NO_MEMORY : LT_OK;
 }
 
-lt_status lt_expression_compile(lt_task *task, lt_arena *arena, const lt_expression_source *source,
-                                const lt_expression **compiled)
+lt_status lt_expressions_compile(lt_task *task, lt_arena *arena, const lt_expression_source *source,
+                                 const lt_expressions **compiled)
 {
     if (source->outputs == 0 || source->states == 0) {
         return lt_fail(task, LT_INVALID, source->field,
@@ -236,6 +237,7 @@ lt_status lt_expression_compile(lt_task *task, lt_arena *arena, const lt_express
     }
     lt_arena scratch = {0};
     compiler c = {.graph = {.task = task, .keep = arena, .scratch = &scratch, .source = source}};
+    c.graph.status = lt_names_collect(&c.graph);
     for (size_t which = 0; which < texts && c.graph.status == LT_OK; which++) {
         compile_text(&c, which);
     }
@@ -244,12 +246,12 @@ lt_status lt_expression_compile(lt_task *task, lt_arena *arena, const lt_express
     return status;
 }
 
-const lt_expression_shape *lt_expression_shape_of(const lt_expression *expression)
+const lt_expression_shape *lt_expressions_shape_of(const lt_expressions *expression)
 {
     return &expression->shape;
 }
 
-const lt_partial *lt_expression_pattern(const lt_expression *expression)
+const lt_partial *lt_expressions_pattern(const lt_expressions *expression)
 {
     return expression->pattern;
 }

@@ -47,16 +47,26 @@ typedef struct {
     bool shifted;            /* indices[i] is (index + i) modulo the states */
 } lt_node;
 
+/* A name that the source defines. */
+typedef struct {
+    const char *text;
+    const lt_parameter *parameter; /* NULL for a state */
+    uint32_t state;
+} lt_name;
+
 /* After a failure `status` keeps it, and every builder gives node 0. */
 typedef struct {
     lt_task *task;
     lt_arena *keep;    /* for what the program will point to */
     lt_arena *scratch; /* for the nodes */
     const lt_expression_source *source;
+    const lt_name *names; /* sorted */
+    size_t name_count;
     lt_node *nodes;
     size_t count;
     size_t capacity;
     size_t controls;
+    size_t measurements;
     bool draws;
     lt_status status;
 } lt_graph;
@@ -67,7 +77,7 @@ typedef struct {
     size_t registers;
 } lt_program;
 
-struct lt_expression {
+struct lt_expressions {
     lt_expression_shape shape;
     bool indexed;
     lt_program values;
@@ -85,6 +95,11 @@ void lt_graph_store(lt_graph *graph, lt_node_id value, size_t output);
 
 /* Room for a value per index i in the kept arena; NULL after a failure. */
 void *lt_graph_table(lt_graph *graph, size_t size);
+
+/* names.c: fills in the graph's names, and finds one (NULL if unknown) that need not be terminated.
+ */
+lt_status lt_names_collect(lt_graph *graph);
+const lt_name *lt_names_find(const lt_graph *graph, const char *text, size_t length);
 
 /* parse.c: the source's text number `which`, and a slope of the operation at `node`. */
 lt_node_id lt_parse_text(lt_graph *graph, size_t which);

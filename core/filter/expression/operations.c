@@ -30,6 +30,7 @@ KERNEL(multiply, (A)*B)
 KERNEL(divide, A / B)
 KERNEL(negate, -A)
 KERNEL(chain, A == 0 || B == 0 ? 0 : A * B)
+KERNEL(present, isnan(A) ? 0 : B)
 KERNEL(less, A < B ? 1.0 : 0.0)
 KERNEL(at_most, A <= B ? 1.0 : 0.0)
 KERNEL(greater, A > B ? 1.0 : 0.0)
@@ -84,6 +85,7 @@ static const lt_operation OPERATIONS[] = {
     {"/", 2, divide_kernel, {"1 / b", "-y / b"}},
     {"unary -", 1, negate_kernel, {"-1"}},
     {"chain *", 2, chain_kernel},
+    {"if present", 2, present_kernel, {NULL, "a == a"}},
     {"<", 2, less_kernel},
     {"<=", 2, at_most_kernel},
     {">", 2, greater_kernel},

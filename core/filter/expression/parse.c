@@ -229,16 +229,6 @@ static size_t parse_subscript(parser *p, word name, size_t size, lt_node *node)
     return highest;
 }
 
-static const lt_parameter *find_parameter(const lt_expression_source *source, word name)
-{
-    for (size_t k = 0; k < source->parameter_count; k++) {
-        if (word_is(name, source->parameters[k].name)) {
-            return &source->parameters[k];
-        }
-    }
-    return NULL;
-}
-
 static lt_node_id parse_parameter_element(parser *p, word name, const lt_parameter *parameter)
 {
     lt_node node = {.kind = LT_NODE_TABLE};
@@ -257,7 +247,7 @@ static lt_node_id parse_element(parser *p, word name)
 {
     lt_graph *graph = p->graph;
     const lt_expression_source *source = graph->source;
-    const lt_parameter *parameter = find_parameter(source, name);
+    const lt_name *own = lt_names_find(graph, name.start, (size_t)name.length);
     lt_node node;
     if (word_is(name, "x")) {
         node = (lt_node){LT_NODE_STATE, .varies = true, .moves = true};
@@ -268,9 +258,10 @@ static lt_node_id parse_element(parser *p, word name)
         graph->controls = lt_max(graph->controls, highest + 1);
     } else if (word_is(name, "z") && source->measurements > 0) {
         node = (lt_node){.kind = LT_NODE_MEASUREMENT};
-        parse_subscript(p, name, source->measurements, &node);
-    } else if (parameter) {
-        return parse_parameter_element(p, name, parameter);
+        size_t highest = parse_subscript(p, name, source->measurements, &node);
+        graph->measurements = lt_max(graph->measurements, highest + 1);
+    } else if (own && own->parameter) {
+        return parse_parameter_element(p, name, own->parameter);
     } else {
         return fail_at(p, name.start,
                        "\"%.*s\" cannot be indexed here: only x, u, a list in params and, in "
@@ -300,13 +291,12 @@ static lt_node_id slope_variable(const parser *p, char letter)
 static lt_node_id resolve_own_name(parser *p, word name)
 {
     const lt_expression_source *source = p->graph->source;
-    for (uint32_t j = 0; source->state_names && j < source->states; j++) {
-        if (word_is(name, source->state_names[j])) {
-            return lt_graph_add(
-                p->graph, (lt_node){LT_NODE_STATE, .varies = true, .moves = true, .index = j});
-        }
+    const lt_name *own = lt_names_find(p->graph, name.start, (size_t)name.length);
+    const lt_parameter *parameter = own ? own->parameter : NULL;
+    if (own && !parameter) {
+        return lt_graph_add(
+            p->graph, (lt_node){LT_NODE_STATE, .varies = true, .moves = true, .index = own->state});
     }
-    const lt_parameter *parameter = find_parameter(source, name);
     if (parameter && parameter->count == 1) {
         return lt_graph_constant(p->graph, parameter->values[0]);
     }
@@ -410,9 +400,24 @@ static lt_node_id parse_product(parser *p)
     return parse_chain(p, (const char *const[]){"*", "/", NULL}, parse_signed);
 }
 
+/* A term of the outermost sum is zero when a z that it reads is missing. */
+static lt_node_id parse_term(parser *p)
+{
+    lt_graph *graph = p->graph;
+    lt_node_id first = (lt_node_id)graph->count;
+    lt_node_id term = parse_product(p);
+    size_t end = p->depth == 0 ? graph->count : 0;
+    for (lt_node_id id = first; id < end; id++) {
+        if (graph->nodes[id].kind == LT_NODE_MEASUREMENT) {
+            term = lt_graph_binary(graph, "if present", id, term);
+        }
+    }
+    return term;
+}
+
 static lt_node_id parse_sum(parser *p)
 {
-    return parse_chain(p, (const char *const[]){"+", "-", NULL}, parse_product);
+    return parse_chain(p, (const char *const[]){"+", "-", NULL}, parse_term);
 }
 
 static lt_node_id parse_comparison(parser *p)
@@ -447,9 +452,4 @@ lt_node_id lt_parse_slope(lt_graph *graph, const char *slope, lt_node_id node)
 {
     parser p = {graph, slope, slope, .in_slope = true, .of = node};
     return parse_comparison(&p);
-}
-
-bool lt_expression_reserves(const char *name)
-{
-    return strcmp(name, "t") == 0 || strcmp(name, "dt") == 0 || strcmp(name, "pi") == 0;
 }

@@ -143,7 +143,7 @@ LT_VECTORIZED static void run_block(const lt_program *program, const block *b, d
     }
 }
 
-static void run(const lt_expression *expression, const lt_program *program, block b)
+static void run(const lt_expressions *expression, const lt_program *program, block b)
 {
     _Alignas(64) double storage[LT_MAX_REGISTERS];
     const double *contents[LT_MAX_REGISTERS];
@@ -163,14 +163,14 @@ static void run(const lt_expression *expression, const lt_program *program, bloc
     }
 }
 
-void lt_expression_evaluate(const lt_expression *expression, const lt_expression_inputs *inputs,
-                            const double *X, size_t count, double *Y)
+void lt_expressions_evaluate(const lt_expressions *expression, const lt_expression_inputs *inputs,
+                             const double *X, size_t count, double *Y)
 {
     run(expression, &expression->values, (block){inputs, X, Y, .points = count});
 }
 
-void lt_expression_linearize(const lt_expression *expression, const lt_expression_inputs *inputs,
-                             const double *x, double *values)
+void lt_expressions_linearize(const lt_expressions *expression, const lt_expression_inputs *inputs,
+                              const double *x, double *values)
 {
     run(expression, &expression->linearization, (block){inputs, x, values, .points = 1});
 }

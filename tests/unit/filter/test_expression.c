@@ -24,36 +24,36 @@ static lt_expression_source source_of(const char *const *text)
     };
 }
 
-static const lt_expression *compile(lt_arena *arena, const lt_expression_source *source)
+static const lt_expressions *compile(lt_arena *arena, const lt_expression_source *source)
 {
     lt_task task = {0};
-    const lt_expression *expression = NULL;
-    lt_status status = lt_expression_compile(&task, arena, source, &expression);
+    const lt_expressions *expression = NULL;
+    lt_status status = lt_expressions_compile(&task, arena, source, &expression);
     ck_assert_msg(status == LT_OK, "%s: %s", source->texts[0], task.message);
     return expression;
 }
 
 /* Compares the symbolic Jacobian at x with central differences. */
-static void check_jacobian(lt_arena *arena, const lt_expression *expression, double *x)
+static void check_jacobian(lt_arena *arena, const lt_expressions *expression, double *x)
 {
     const double STEP = 1e-6;
-    const lt_expression_shape *shape = lt_expression_shape_of(expression);
+    const lt_expression_shape *shape = lt_expressions_shape_of(expression);
     size_t m = shape->outputs;
     double *values = LT_ARRAY(arena, double, m + shape->partials);
     double *J = LT_MATRIX(arena, double, shape->states, m);
     double *ends = LT_MATRIX(arena, double, 2, m);
-    lt_expression_linearize(expression, &INPUTS, x, values);
-    lt_expression_evaluate(expression, &INPUTS, x, 1, ends);
+    lt_expressions_linearize(expression, &INPUTS, x, values);
+    lt_expressions_evaluate(expression, &INPUTS, x, 1, ends);
     assert_all_near(values, ends, m, 0);
     for (size_t k = 0; k < shape->partials; k++) {
-        lt_partial place = lt_expression_pattern(expression)[k];
+        lt_partial place = lt_expressions_pattern(expression)[k];
         J[place.state * m + place.output] += values[m + k];
     }
     for (size_t j = 0; j < shape->states; j++) {
         x[j] += STEP;
-        lt_expression_evaluate(expression, &INPUTS, x, 1, ends);
+        lt_expressions_evaluate(expression, &INPUTS, x, 1, ends);
         x[j] -= 2 * STEP;
-        lt_expression_evaluate(expression, &INPUTS, x, 1, ends + m);
+        lt_expressions_evaluate(expression, &INPUTS, x, 1, ends + m);
         x[j] += STEP;
         for (size_t i = 0; i < m; i++) {
             assert_near(J[j * m + i], (ends[i] - ends[m + i]) / (2 * STEP), 1e-7);
@@ -94,10 +94,10 @@ START_TEST(values_match_c_and_derivatives_match_differences)
     for (size_t i = 0; i < LT_COUNT(cases); i++) {
         lt_arena arena = {0};
         lt_expression_source source = source_of(&cases[i].text);
-        const lt_expression *expression = compile(&arena, &source);
+        const lt_expressions *expression = compile(&arena, &source);
         double x[] = {a, b, -2};
         double value;
-        lt_expression_evaluate(expression, &INPUTS, x, 1, &value);
+        lt_expressions_evaluate(expression, &INPUTS, x, 1, &value);
         assert_near(value, cases[i].value, 1e-14);
         check_jacobian(&arena, expression, x);
         lt_arena_release(&arena);
@@ -118,12 +118,12 @@ START_TEST(an_indexed_expression_is_cyclic_at_any_shape)
         source.indexed = true;
         source.states = source.outputs = n;
         source.state_names = NULL;
-        const lt_expression *expression = compile(&arena, &source);
+        const lt_expressions *expression = compile(&arena, &source);
         double *X = LT_MATRIX(&arena, double, n, count);
         double *Y = LT_MATRIX(&arena, double, n, count);
         double *want = LT_MATRIX(&arena, double, n, count);
         lt_random_normals(&random, X, n * count);
-        lt_expression_evaluate(expression, &INPUTS, X, count, Y);
+        lt_expressions_evaluate(expression, &INPUTS, X, count, Y);
         for (size_t lane = 0; lane < n * count; lane++) {
             size_t i = lane / count;
             const double *x = X + lane % count;
@@ -132,7 +132,7 @@ START_TEST(an_indexed_expression_is_cyclic_at_any_shape)
                          sin(x[2 * i % n * count]) + x[0] * GAINS[i % 3] + i * INPUTS.t;
         }
         assert_all_near(Y, want, n * count, 1e-13);
-        ck_assert_uint_eq(lt_expression_shape_of(expression)->partials, 5 * n);
+        ck_assert_uint_eq(lt_expressions_shape_of(expression)->partials, 5 * n);
         if (n <= 40) {
             check_jacobian(&arena, expression, X);
         }
@@ -145,9 +145,9 @@ static void check_refusal(const char *text, const char *message)
 {
     lt_task task = {0};
     lt_arena arena = {0};
-    const lt_expression *expression;
+    const lt_expressions *expression;
     lt_expression_source source = source_of(&text);
-    ck_assert_int_eq(lt_expression_compile(&task, &arena, &source, &expression), LT_INVALID);
+    ck_assert_int_eq(lt_expressions_compile(&task, &arena, &source, &expression), LT_INVALID);
     ck_assert_msg(strstr(task.message, message), "\"%s\" lacks \"%s\"", task.message, message);
     lt_arena_release(&arena);
 }
@@ -195,10 +195,10 @@ START_TEST(random_texts_compile_or_are_refused)
         lt_arena arena = {0};
         lt_expression_source source = source_of(&text);
         source.indexed = trial % 2;
-        const lt_expression *expression;
-        if (lt_expression_compile(&task, &arena, &source, &expression) == LT_OK) {
+        const lt_expressions *expression;
+        if (lt_expressions_compile(&task, &arena, &source, &expression) == LT_OK) {
             double values[16];
-            lt_expression_linearize(expression, &(lt_expression_inputs){0}, GAINS, values);
+            lt_expressions_linearize(expression, &(lt_expression_inputs){0}, GAINS, values);
             accepted++;
         } else if (!strstr(task.message, "position")) {
             ck_abort_msg("%s: %s", text, task.message);
@@ -219,9 +219,9 @@ START_TEST(any_allocation_may_fail)
     for (long nth = 1; failed; nth++) {
         lt_task task = {0};
         lt_arena arena = {0};
-        const lt_expression *expression;
+        const lt_expressions *expression;
         unit_fail_allocation(nth);
-        lt_status status = lt_expression_compile(&task, &arena, &source, &expression);
+        lt_status status = lt_expressions_compile(&task, &arena, &source, &expression);
         failed = unit_allocation_failed();
         ck_assert_int_eq(status, failed ? LT_NO_MEMORY : LT_OK);
         lt_arena_release(&arena);

@@ -1,0 +1,325 @@
+/* The particle filter. The belief is the N particles, stored by component (n × N), and then the
+ * logarithms of their weights, which add up to 1.
+ *
+ * Resampling only adds noise to an estimate, so it waits for the start of the next step.
+ */
+#include <string.h>
+
+#include "core/filter/ensemble/particle_internal.h"
+#include "core/filter/gaussian.h"
+#include "core/numeric/linalg.h"
+#include "core/numeric/simd.h"
+#include "core/numeric/vector_math_internal.h"
+
+/* A weight below e to this power counts as zero, which keeps arithmetic clear of subnormal numbers.
+ */
+static const double NEGLIGIBLE = -300;
+
+/* Stands for the logarithm of zero in a belief, which must be finite. */
+static const double IMPOSSIBLE = -1e300;
+
+/* Collapse is an effective size below this share of the particles, within these bounds. */
+static const double COLLAPSE_SHARE = 0.01;
+static const double COLLAPSE_FROM = 1.5;
+static const double COLLAPSE_UP_TO = 20;
+
+enum {
+    MOST_CORRELATED_STATES = 128 /* beyond which jitter takes only the variances */
+};
+
+/* Σ exp(logs - shift), with the terms left in `weights`. */
+LT_VECTORIZED static double exponentiate(const double *logs, double shift, size_t count,
+                                         double *weights)
+{
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t k = 0; k < count; k++) {
+        double power = logs[k] - shift;
+        double weight = exp(power > NEGLIGIBLE ? power : NEGLIGIBLE);
+        weights[k] = power > NEGLIGIBLE ? weight : 0;
+        sum += weights[k];
+    }
+    return sum;
+}
+
+/* logs += scores. Returns the largest. */
+LT_VECTORIZED static double add_scores(double *logs, const double *scores, size_t count)
+{
+    double most = IMPOSSIBLE;
+#pragma omp simd reduction(max : most)
+    for (size_t k = 0; k < count; k++) {
+        double sum = logs[k] + scores[k];
+        logs[k] = sum > IMPOSSIBLE ? sum : IMPOSSIBLE;
+        most = most > logs[k] ? most : logs[k];
+    }
+    return most;
+}
+
+static double *log_weights_of(const lt_cloud *particles)
+{
+    return lt_cloud_row(particles, particles->rows);
+}
+
+/* The belief as a cloud, whose weights are written to `weights` (N). */
+static lt_cloud particles_of(const lt_filter *filter, const double *belief, double *weights)
+{
+    const lt_particle_settings *settings = filter->settings;
+    lt_cloud particles = {(double *)belief, filter->system.states, settings->particles, weights};
+    exponentiate(log_weights_of(&particles), 0, particles.count, weights);
+    return particles;
+}
+
+static double effective_size(const lt_cloud *particles)
+{
+    return fmin(1 / lt_dot(particles->weights, particles->weights, particles->count),
+                particles->count);
+}
+
+static void fill(double *values, size_t count, double value)
+{
+    for (size_t k = 0; k < count; k++) {
+        values[k] = value;
+    }
+}
+
+static lt_status particle_prepare(lt_filter *filter, lt_arena *arena, lt_task *task)
+{
+    const lt_system *system = &filter->system;
+    const lt_particle_settings *settings = filter->settings;
+    size_t N = settings->particles;
+    bool measured = system->h || system->H.structure != LT_ABSENT;
+    if (N == 0 || N > UINT32_MAX) {
+        return lt_fail(task, LT_INVALID, "particles", "particles must be from 1 to %u", UINT32_MAX);
+    }
+    if (settings->log_likelihood && settings->optimal) {
+        return lt_fail(task, LT_INVALID, "proposal",
+                       "the optimal proposal needs Gaussian noise: give H or h with R, and no "
+                       "log_likelihood");
+    }
+    if (!measured && system->gate > 0) {
+        return lt_fail(
+            task, LT_INVALID, "gate",
+            "a gate needs a predicted reading: give H or h, and R, beside log_likelihood");
+    }
+    lt_cloud_roots *roots = LT_ARRAY(arena, lt_cloud_roots, 1);
+    if (!roots) {
+        return LT_NO_MEMORY;
+    }
+    size_t rows = lt_proposal_work_rows(filter);
+    size_t scoring =
+        settings->log_likelihood ? lt_expressions_shape_of(settings->log_likelihood)->work : 0;
+    filter->prepared = roots;
+    filter->belief_size = (system->states + 1) * N;
+    filter->work_size = (2 + rows) * N;
+    filter->cost = 2000 + N * (10 + 4.0 * rows + 0.3 * (lt_dynamics_operations(system) + scoring));
+    return lt_cloud_roots_find(system, arena, roots);
+}
+
+static lt_status particle_start(const lt_filter *filter, double *belief, double *work,
+                                lt_task *task)
+{
+    const lt_particle_settings *settings = filter->settings;
+    size_t N = settings->particles;
+    lt_cloud particles = {belief, filter->system.states, N};
+    LT_TRY(lt_cloud_start(&filter->system, filter->prepared, &particles, work, task));
+    /* A weighted covariance divides by N, where the sample's divides by N - 1. */
+    lt_cloud_inflate(&particles, N > 1 ? N / (N - 1.0) : 1);
+    fill(log_weights_of(&particles), N, -log(N));
+    return LT_OK;
+}
+
+/* The root of the jitter's covariance: the particles' own, times the square of Scott's bandwidth
+ * N^(-1 / (n + 4)) and of the setting (Musso, Oudjane and Le Gland, 2001). When one particle has
+ * all the weight it says nothing of the spread, so the weights are then left out. */
+static lt_status jitter_root_find(const lt_proposal *p, lt_operator *root)
+{
+    const lt_particle_settings *settings = p->filter->settings;
+    lt_cloud cloud = p->particles;
+    size_t n = cloud.rows;
+    double size = effective_size(&cloud);
+    double scale = settings->jitter * pow(cloud.count, -1 / (n + 4.0));
+    if (size < COLLAPSE_FROM) {
+        cloud.weights = NULL;
+    } else {
+        scale *= sqrt(size / (size - 1));
+    }
+    bool dense = n <= MOST_CORRELATED_STATES;
+    lt_cloud factor = {LT_MATRIX(p->arena, double, n, dense ? n : 1), n, dense ? n : 1};
+    if (!factor.values) {
+        return LT_NO_MEMORY;
+    }
+    if (dense) {
+        lt_cloud_covariance(&cloud, factor.values, p->work);
+        lt_semidefinite_cholesky(factor.values, n);
+    }
+    for (size_t i = 0; !dense && i < n; i++) {
+        factor.values[i] = sqrt(lt_cloud_variance(&cloud, i, lt_cloud_mean(&cloud, i)));
+    }
+    lt_cloud_shift(&factor, scale, NULL);
+    *root = (lt_operator){dense ? LT_DENSE : LT_DIAGONAL, factor.values, n, n};
+    return LT_OK;
+}
+
+/* Only particles with a twin move: the others are apart already. */
+static void jitter(const lt_proposal *p, const lt_operator *root, const uint32_t *parents)
+{
+    size_t N = p->particles.count;
+    lt_cloud draws = {p->work, p->particles.rows, N};
+    lt_cloud_draw(p->step->task->pool,
+                  lt_draw_seed(&p->filter->system, p->step->number, LT_DRAW_JITTER), &draws);
+    for (size_t k = 0; k < N; k++) {
+        bool twin =
+            (k > 0 && parents[k - 1] == parents[k]) || (k + 1 < N && parents[k + 1] == parents[k]);
+        for (size_t i = 0; !twin && i < draws.rows; i++) {
+            draws.values[i * N + k] = 0;
+        }
+    }
+    lt_cloud_add(&p->particles, root, draws.values);
+}
+
+static lt_status resample(const lt_proposal *p, double *weights)
+{
+    const lt_particle_settings *settings = p->filter->settings;
+    const lt_cloud *particles = &p->particles;
+    size_t N = particles->count;
+    lt_operator root = {0};
+    if (settings->jitter > 0) {
+        LT_TRY(jitter_root_find(p, &root));
+    }
+    uint32_t *parents = LT_ARRAY(p->arena, uint32_t, N);
+    if (!parents) {
+        return LT_NO_MEMORY;
+    }
+    lt_random random =
+        lt_random_stream(lt_draw_seed(&p->filter->system, p->step->number, LT_DRAW_PARENTS), 0);
+    lt_resample(settings->resampler, &random, weights, N, parents, p->work);
+    for (size_t i = 0; i < particles->rows; i++) {
+        double *row = lt_cloud_row(particles, i);
+        const double *old = memcpy(p->work, row, N * sizeof *row);
+        for (size_t k = 0; k < N; k++) {
+            row[k] = old[parents[k]];
+        }
+    }
+    if (settings->jitter > 0) {
+        jitter(p, &root, parents);
+    }
+    fill(weights, N, 1.0 / N);
+    fill(log_weights_of(particles), N, -log(N));
+    return LT_OK;
+}
+
+/* Multiplies in the scores. The sum that normalises the weights is the reading's likelihood. */
+static lt_status reweigh(const lt_proposal *p, double *weights, lt_outcome *outcome)
+{
+    size_t N = p->particles.count;
+    double *logs = log_weights_of(&p->particles);
+    double most = add_scores(logs, p->scores, N);
+    if (most <= IMPOSSIBLE / 2) {
+        return lt_fail(p->step->task, LT_NUMERIC, "z",
+                       "this reading is impossible for every particle; check it, or widen the "
+                       "likelihood");
+    }
+    double sum = exponentiate(logs, most, N, weights);
+    lt_cloud_shift(&(lt_cloud){weights, 1, N}, 1 / sum, NULL);
+    /* In two steps, since a distant reading's `most` can swallow log(sum). */
+    lt_cloud_shift(&(lt_cloud){logs, 1, N}, 1, &(double){-most});
+    lt_cloud_shift(&(lt_cloud){logs, 1, N}, 1, &(double){-log(sum)});
+    outcome->log_likelihood = most + log(sum);
+    double collapse = fmin(fmax(COLLAPSE_SHARE * N, COLLAPSE_FROM), COLLAPSE_UP_TO);
+    if (effective_size(&p->particles) < collapse) {
+        lt_warn(p->step->task,
+                "the particles collapsed: the effective sample size (ess) fell below %g, so the "
+                "estimate and its spread may be wrong; use more particles, jitter, the optimal "
+                "proposal or a gate",
+                collapse);
+    }
+    return LT_OK;
+}
+
+static lt_status advance(const lt_proposal *p, double *weights, lt_outcome *outcome)
+{
+    const lt_system *system = &p->filter->system;
+    const lt_particle_settings *settings = p->filter->settings;
+    const lt_cloud *particles = &p->particles;
+    /* Half a particle's grace keeps rounding from resampling weights that are equal. */
+    if (effective_size(particles) <
+        fmin(settings->threshold * particles->count, particles->count - 0.5)) {
+        LT_TRY(resample(p, weights));
+    }
+    LT_TRY(lt_cloud_move(system, p->step, particles));
+    LT_TRY(lt_propose(p, outcome));
+    if (p->step->observed > 0 && !outcome->rejected) {
+        LT_TRY(reweigh(p, weights, outcome));
+    }
+    lt_cloud_align(particles, system->state_angles);
+    outcome->extra = effective_size(particles);
+    return LT_OK;
+}
+
+static lt_status particle_step(const lt_filter *filter, const lt_step *step, double *belief,
+                               lt_outcome *outcome)
+{
+    lt_arena arena = {0};
+    double *weights = step->work;
+    lt_cloud particles = particles_of(filter, belief, weights);
+    size_t N = particles.count;
+    lt_proposal proposal = {filter, step, particles, weights + N, weights + 2 * N, &arena};
+    lt_status status = advance(&proposal, weights, outcome);
+    lt_arena_release(&arena);
+    return status;
+}
+
+static void particle_moments(const lt_filter *filter, const double *belief, double *work, double *x,
+                             double *variances, double *P)
+{
+    lt_cloud particles = particles_of(filter, belief, work);
+    lt_cloud_moments(&particles, filter->system.state_angles, x, variances);
+    if (P) {
+        lt_cloud_covariance(&particles, P, work + particles.count);
+    }
+}
+
+static lt_status particle_measure(const lt_filter *filter, const lt_step *step,
+                                  const double *belief, double *mean, double *variances)
+{
+    if (!lt_step_has_measurement(&filter->system, step)) {
+        return lt_fail(step->task, LT_INVALID, "of",
+                       "log_likelihood alone does not predict a reading: ask for of=state, or "
+                       "define H or h as well");
+    }
+    lt_cloud particles = particles_of(filter, belief, step->work);
+    return lt_cloud_measure(&filter->system, step, &particles, mean, variances,
+                            step->work + particles.count);
+}
+
+/* A filter that has lost track has put its weight on a particle or two at the cloud's edge, so it
+ * is the unweighted cloud that is widened. */
+static void particle_widen(const lt_filter *filter, double *belief, double factor)
+{
+    const lt_particle_settings *settings = filter->settings;
+    lt_cloud particles = {belief, filter->system.states, settings->particles};
+    lt_cloud_inflate(&particles, factor);
+    fill(log_weights_of(&particles), particles.count, -log(particles.count));
+}
+
+static bool particle_accepts(const lt_filter *filter, const double *belief)
+{
+    const lt_particle_settings *settings = filter->settings;
+    const double *logs = belief + filter->system.states * settings->particles;
+    double sum = 0;
+    for (size_t k = 0; k < settings->particles; k++) {
+        sum += exp(logs[k]);
+    }
+    return fabs(sum - 1) < 1e-6;
+}
+
+const lt_filter_method lt_particle = {
+    .prepare = particle_prepare,
+    .start = particle_start,
+    .step = particle_step,
+    .moments = particle_moments,
+    .measure = particle_measure,
+    .widen = particle_widen,
+    .accepts = particle_accepts,
+    .extra = "ess",
+};
