@@ -169,6 +169,25 @@ uint64_t name_create(store *store, store_space space, const char *name)
     return change.version;
 }
 
+static bool entry_skip(void *user, const store_entry *entry)
+{
+    (void)user;
+    (void)entry;
+    return true;
+}
+
+store_status name_read(store *store, store_space space, const char *name)
+{
+    store_view *view = NULL;
+    void *body = NULL;
+    store_status status = store_view_open(store, space, name, &view);
+    status = status ? status : store_view_body(view, &body, &(size_t){0});
+    status = status ? status : store_view_scan(view, 0, entry_skip, NULL);
+    free(body);
+    store_view_close(view);
+    return status;
+}
+
 uint64_t name_version(store *store, store_space space, const char *name)
 {
     store_view *view = NULL;
@@ -177,6 +196,45 @@ uint64_t name_version(store *store, store_space space, const char *name)
     uint64_t version = view ? view->version : 0;
     store_view_close(view);
     return version;
+}
+
+static void write_announce(store_write *write, store_status status)
+{
+    write->status = status;
+    sem_post(write->user);
+}
+
+void write_start(store *store, store_write *write, sem_t *finished)
+{
+    write->done = write_announce;
+    write->user = finished;
+    store_submit(store, write);
+}
+
+static void writer_hold(store_write *write, store_status status)
+{
+    (void)status;
+    sem_t *gates = write->user;
+    sem_post(&gates[0]);
+    sem_wait(&gates[1]);
+}
+
+void writes_commit_together(store *store, store_write *writes, size_t count)
+{
+    sem_t gates[2];
+    sem_init(&gates[0], 0, 0);
+    sem_init(&gates[1], 0, 0);
+    store_write holder = {.done = writer_hold, .user = gates};
+    store_submit(store, &holder);
+    sem_wait(&gates[0]);
+    for (size_t i = 0; i < count; i++) {
+        write_start(store, &writes[i], &gates[0]);
+    }
+    ck_assert_uint_eq(store_statistics(store).queued, count);
+    sem_post(&gates[1]);
+    for (size_t i = 0; i < count; i++) {
+        sem_wait(&gates[0]);
+    }
 }
 
 /* The fixture's own memory is not to be refused by unit_fail_allocation. */

@@ -2,6 +2,8 @@
 #ifndef TESTS_UNIT_STORAGE_FIXTURE_H
 #define TESTS_UNIT_STORAGE_FIXTURE_H
 
+#include <semaphore.h>
+
 #include "storage/store.h"
 #include "tests/unit/unit.h"
 
@@ -43,8 +45,17 @@ store_status change_commit(store *store, store_change change);
 /* Creates a name whose summary and body are the name itself. Returns its version. */
 uint64_t name_create(store *store, store_space space, const char *name);
 
+/* Reads a name's body and log, and returns the first failure. */
+store_status name_read(store *store, store_space space, const char *name);
+
 /* 0 when the name is absent. */
 uint64_t name_version(store *store, store_space space, const char *name);
+
+/* Submits a write without waiting. Its `status` is set, and then `finished` is posted. */
+void write_start(store *store, store_write *write, sem_t *finished);
+
+/* Holds the writer while the writes are queued, so that they arrive together. Waits for all. */
+void writes_commit_together(store *store, store_write *writes, size_t count);
 
 /* A filter whose log has entries at 1, 2, 3 and so on, with bytes that follow from the position. */
 typedef struct {

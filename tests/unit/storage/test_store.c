@@ -1,6 +1,5 @@
 /* The contract of store.h, on whichever engine place_in_engine gives. */
 #include <pthread.h>
-#include <semaphore.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -169,37 +168,6 @@ START_TEST(a_write_with_one_stale_change_applies_nothing)
 }
 END_TEST
 
-static void writer_hold(store_write *write, store_status status)
-{
-    (void)status;
-    sem_t *gates = write->user;
-    sem_post(&gates[0]);
-    sem_wait(&gates[1]);
-}
-
-static void status_keep(store_write *write, store_status status)
-{
-    write->status = status;
-}
-
-/* Holds the writer while the writes are queued, so that they form one group. */
-static void group_commit(store *store, store_write *writes, size_t count)
-{
-    sem_t gates[2];
-    sem_init(&gates[0], 0, 0);
-    sem_init(&gates[1], 0, 0);
-    store_write holder = {.done = writer_hold, .user = gates};
-    store_submit(store, &holder);
-    sem_wait(&gates[0]);
-    for (size_t i = 0; i < count; i++) {
-        writes[i].done = status_keep;
-        store_submit(store, &writes[i]);
-    }
-    ck_assert_uint_eq(store_statistics(store).queued, count);
-    sem_post(&gates[1]);
-    assert_stored(store_commit(store, &(store_write){0}));
-}
-
 START_TEST(a_conflict_fails_its_chain_and_spares_its_group)
 {
     place where = place_in_engine();
@@ -221,7 +189,7 @@ START_TEST(a_conflict_fails_its_chain_and_spares_its_group)
     }
     writes[1].receipt = writes[3].receipt = writes[5].receipt = (store_receipt){text_bytes("key")};
     uint64_t commits = store_statistics(store).commits;
-    group_commit(store, writes, 6);
+    writes_commit_together(store, writes, 6);
     for (size_t i = 0; i < 6; i++) {
         assert_status(writes[i].status, i == 1 || i == 2 || i == 5 ? STORE_CONFLICT : STORE_OK);
     }
@@ -246,7 +214,7 @@ START_TEST(one_group_may_delete_a_name_and_make_it_again)
     changes[2] = change_adding(store, "f", &version, &entries[1]);
     changes[3] = change_adding(store, "f", &version, &entries[2]);
     store_write writes[] = {{&changes[0], 1}, {&changes[1], 1}, {&changes[2], 1}, {&changes[3], 1}};
-    group_commit(store, writes, 4);
+    writes_commit_together(store, writes, 4);
     struct store *restored = backup_restore(store);
     struct store *both[] = {store, restored};
     for (size_t i = 0; i < 2; i++) {
@@ -257,13 +225,69 @@ START_TEST(one_group_may_delete_a_name_and_make_it_again)
 }
 END_TEST
 
+static void order_note(store_write *write, store_status status)
+{
+    assert_stored(status);
+    char *text = write->user;
+    text[strlen(text)] = write->changes->name[0];
+}
+
+typedef struct {
+    store *store;
+    store_write *writes;
+} submission;
+
+/* On the writer's thread, which thus finds them all waiting. */
+static void four_submit(store_write *write, store_status status)
+{
+    (void)status;
+    submission *all = write->user;
+    for (size_t i = 0; i < 4; i++) {
+        store_submit(all->store, &all->writes[i]);
+    }
+}
+
+START_TEST(a_large_body_holds_up_only_its_own_name_and_receipt)
+{
+    place where = place_in_engine();
+    store *store = place_open(&where);
+    static char large[5 << 19];
+    uint64_t version = 0;
+    store_change changes[4];
+    changes[0] = change_after(store, "large", &version);
+    changes[0].body = (store_bytes){large, sizeof large};
+    changes[1] = change_after(store, "large", &version);
+    changes[2] = change_after(store, "receipt", &(uint64_t){0});
+    changes[3] = change_after(store, "other", &(uint64_t){0});
+    char order[5] = "";
+    store_write writes[4];
+    for (size_t i = 0; i < 4; i++) {
+        writes[i] = (store_write){&changes[i], 1, .done = order_note, .user = order};
+    }
+    writes[0].receipt = writes[2].receipt = (store_receipt){{"key", 3}, .overwrite = true};
+    store_write trigger = {.done = four_submit, .user = &(submission){store, writes}};
+    store_submit(store, &trigger);
+    store_close(store);
+    ck_assert_str_eq(order, "ollr");
+
+    store = place_open(&where);
+    changes[1] = (store_change){STORE_FILTER, "large", 1, store_new_version(store),
+                                .body = {large, sizeof large - 1}};
+    assert_status(change_commit(store, changes[1]), STORE_CONFLICT);
+    assert_holds(store, STORE_FILTER, "large", text_bytes(""), changes[0].body);
+    store_close(store);
+}
+END_TEST
+
 START_TEST(closing_commits_what_was_submitted)
 {
     place where = place_in_engine();
     store *store = place_open(&where);
     store_change change = {STORE_MODEL, "m", 0, store_new_version(store)};
-    store_write write = {&change, 1, .done = status_keep};
-    store_submit(store, &write);
+    store_write write = {&change, 1};
+    sem_t finished;
+    sem_init(&finished, 0, 0);
+    write_start(store, &write, &finished);
     store_close(store);
     store = place_open(&where);
     ck_assert_uint_eq(name_version(store, STORE_MODEL, "m"), change.version);
@@ -467,7 +491,8 @@ UNIT_TESTS(a_change_replaces_only_what_it_gives, a_body_of_many_parts_comes_back
            a_log_is_scanned_cleared_and_deleted, a_write_with_one_stale_change_applies_nothing,
            a_conflict_fails_its_chain_and_spares_its_group,
            one_group_may_delete_a_name_and_make_it_again, closing_commits_what_was_submitted,
-           names_are_listed_in_byte_order, a_receipt_holds_its_key_until_it_expires,
+           a_large_body_holds_up_only_its_own_name_and_receipt, names_are_listed_in_byte_order,
+           a_receipt_holds_its_key_until_it_expires,
            leases_go_to_the_longest_waiting_and_end_with_their_version,
            a_lease_that_is_not_renewed_passes_to_another,
            views_and_backups_are_consistent_under_load,
