@@ -23,10 +23,12 @@ typedef struct {
     span content;            /* text is UTF-8 with no mark; may point into the bytes given */
     const parameter *fields; /* of a `curl -F` form, other than its file */
     size_t field_count;
+    span original; /* delimited text before it was decoded */
+    bool guessed;  /* it was not Unicode, and has been read as Windows-1252 */
 } body;
 
 /* Takes off a form and gzip, and decodes the text. 400 for what cannot be read, 413 over a limit,
  * and 422 for a spreadsheet or another known format, with what to send instead. */
-bool body_open(scope *scope, span bytes, body *body);
+bool body_open(scope *scope, span bytes, body *opened);
 
 #endif

@@ -21,6 +21,7 @@ typedef struct {
     int count;
     int month;       /* from a name or a quarter, else 0 */
     int month_place; /* how many numbers came before it */
+    bool dashed;     /* 31-01-24 */
     bool dotted;     /* 31.01.2024 */
     double second;   /* of the day */
     double offset;   /* seconds east of UTC */
@@ -31,11 +32,14 @@ typedef struct {
 /* Splits any ordinary spelling. */
 bool date_split(span text, date_parts *parts);
 
-/* Splits text that follows a strptime `format`. The parts come out year first. */
+/* Splits a time of day that stands alone. */
+bool date_split_clock(span text, date_parts *parts);
+
+/* Splits text that follows a valid strptime `format`. The parts come out year first. */
 bool date_split_format(span text, const char *format, date_parts *parts);
 
-/* The first directive in `format` that is not supported, or NULL. */
-const char *date_format_fault(const char *format);
+/* Whether `format` gives the year, and has only directives that date_split_format knows. */
+bool date_format_is_valid(const char *format);
 
 /* The day that the parts spell in `order`, if there is one. Where the spelling itself settles the
  * order, every order gives the same. A two-digit year is given as it is, with `*short_year`. */

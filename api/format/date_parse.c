@@ -95,6 +95,7 @@ static bool take_digits(span *text, date_parts *parts)
         take_ordinal(text);
     }
     parts->dotted |= parts->count == 0 && text_starts(*text, ".");
+    parts->dashed |= parts->count == 0 && text_starts(*text, "-");
     if (width == 4 && parts->count > 0) {
         date_take(text, ':'); /* a web server's log: 10/Oct/2000:13:55:36 */
     }
@@ -195,6 +196,17 @@ bool date_split(span text, date_parts *parts)
         return punctuated && !parts->dotted && !parts->timed;
     }
     return parts->count == 3 && (parts->timed || (!listed && (punctuated || parts->dotted)));
+}
+
+bool date_split_clock(span text, date_parts *parts)
+{
+    *parts = (date_parts){0};
+    bool valid = text_find(text, ":") && starts_digit(text) && take_time(&text, parts, false);
+    while (valid && text.size > 0) {
+        valid = date_take(&text, ' ') || date_take_half_day(&text, parts) ||
+                date_take_zone(&text, parts);
+    }
+    return valid;
 }
 
 /* Which of the numbers are the year, the month and the day; NONE for one that is not there. */

@@ -20,6 +20,11 @@ typedef struct {
     size_t stride;
     const char *const *texts; /* TEXT: NULL is missing */
     const double *offsets;    /* DATE: each row's zone, in seconds east; NULL when none is given */
+
+    /* TEXT that was `meant` as another type but has an unreadable cell, or dates in no clear order.
+     * It can be carried along, and `fault` is the answer to any other use. Otherwise NULL. */
+    const problem *fault;
+    column_type meant;
 } column;
 
 typedef struct {
@@ -57,7 +62,8 @@ const column *table_need(scope *scope, const table *table, const char *name, con
 const char *table_place(scope *scope, const table *table, size_t row);
 
 /* The column that `time` names, or one of dates, or a rising one called t, time, timestamp or year;
- * else NULL in `*time`. Numbers have been made dates where `time_unit` says so. */
+ * else NULL in `*time`. Numbers have been made dates where `time_unit` says so: the table's
+ * own column is changed, so `*time` is always one of `table->columns`. Cells may be missing. */
 bool table_time(scope *scope, const table *table, const options *options, const column **time);
 
 typedef struct {
@@ -70,6 +76,14 @@ typedef struct {
  */
 bool table_select(scope *scope, const table *table, const options *options,
                   const column *const *except, size_t except_count, selection *chosen);
+
+/* The columns called `names`, of any type, in time linear in their number. A 422 on `field` for a
+ * name that is unknown or repeated. */
+bool table_pick(scope *scope, const table *table, const char *const *names, size_t count,
+                const char *field, selection *chosen);
+
+/* A 422 on `field` that quotes a cell, unless the column holds numbers or flags. */
+bool table_check_numeric(scope *scope, const table *table, const column *column, const char *field);
 
 /* The chosen columns side by side. No copy is made when they already lie that way. */
 bool table_matrix(scope *scope, const table *table, const selection *chosen, lt_matrix *matrix);

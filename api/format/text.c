@@ -57,6 +57,16 @@ bool text_is_like(span text, const char *other)
     return text.size == rest.size;
 }
 
+uint64_t text_hash_like(span text, uint64_t seed)
+{
+    uint64_t hash = seed;
+    while (text.size > 0) {
+        hash = (hash ^ take_folded(&text)) * 0x9e3779b97f4a7c15;
+        hash ^= hash >> 32;
+    }
+    return hash;
+}
+
 bool text_is_among(span text, const char *const *words)
 {
     for (; *words; words++) {

@@ -92,6 +92,9 @@ span text_trim(span text);
 /* Whether two texts are the same but for the case of Latin, Greek and Cyrillic letters. */
 bool text_is_like(span text, const char *other);
 
+/* A hash that is the same for texts that are alike. */
+uint64_t text_hash_like(span text, uint64_t seed);
+
 /* Whether `text` is like one of `words`, which ends with NULL. */
 bool text_is_among(span text, const char *const *words);
 
