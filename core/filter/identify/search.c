@@ -1,0 +1,340 @@
+/* The search for a state-space model's matrices: its checks, its memory, and one evaluation. */
+#include "core/filter/identify/identify_internal.h"
+
+#include <float.h>
+#include <string.h>
+
+#include "core/filter/kalman.h"
+
+enum {
+    MOST_DOUBLINGS = 40, /* so a root within about 1e-11 of the unit circle counts as on it */
+    APPROACH_ROUNDS = 50,
+};
+
+/* Before a polish, EM hands over once it gains less than this a step. */
+#define APPROACH_TOLERANCE 1e-4
+
+const char *const lt_part_names[LT_PART_COUNT] = {"F", "B", "H", "x0", "Q", "Qc", "R", "P0"};
+
+/* NULL for x0, which is no operator. */
+static lt_operator *system_member(lt_system *system, lt_part part)
+{
+    lt_operator *const members[] = {&system->F, &system->B,  &system->H, NULL,
+                                    &system->Q, &system->Qc, &system->R, &system->P0};
+    return members[part];
+}
+
+lt_operator lt_system_part(const lt_system *system, lt_part part)
+{
+    size_t n = system->states;
+    if (part == LT_PART_X0) {
+        return (lt_operator){LT_DENSE, system->x0, n, 1};
+    }
+    lt_system copy = *system;
+    lt_operator matrix = *system_member(&copy, part);
+    matrix.rows = part == LT_PART_H || part == LT_PART_R ? system->measurements : n;
+    matrix.cols = part == LT_PART_R ? system->measurements : n;
+    matrix.cols = part == LT_PART_B ? system->B.cols : matrix.cols;
+    return matrix;
+}
+
+lt_system lt_search_system(const lt_search *search)
+{
+    lt_system system = search->problem->start->system;
+    system.x0 = search->parts[LT_PART_X0].values;
+    for (lt_part p = 0; p < LT_PART_COUNT; p++) {
+        const lt_estimand *part = &search->parts[p];
+        bool derived = p == LT_PART_P0 && search->problem->stationary;
+        if ((part->free || derived) && p != LT_PART_X0) {
+            *system_member(&system, p) =
+                (lt_operator){LT_DENSE, part->values, part->rows, part->cols};
+        }
+    }
+    return system;
+}
+
+/* X = Σ Fʲ X Fʲᵀ, doubling the number of terms each time (Smith, 1968). */
+lt_status lt_lyapunov_solve(const double *F, size_t n, double *X, double *work)
+{
+    double *power = memcpy(work, F, n * n * sizeof *F);
+    double *half = work + n * n;
+    for (size_t doubling = 0; doubling < MOST_DOUBLINGS; doubling++) {
+        if (lt_dot(power, power, n * n) < DBL_EPSILON * DBL_EPSILON) {
+            lt_symmetrize(X, n);
+            return LT_OK;
+        }
+        lt_multiply(LT_NN, n, n, n, 1, power, X, 0, half);
+        lt_multiply(LT_NT, n, n, n, 1, half, power, 1, X);
+        lt_multiply(LT_NN, n, n, n, 1, power, power, 0, half);
+        memcpy(power, half, n * n * sizeof *power);
+    }
+    return LT_NUMERIC;
+}
+
+/* With P0 = F P0 Fᵀ + Q and Λ = Fᵀ Λ F + ∂P0:  ∂Q += Λ,  ∂F += 2 Λ F P0. */
+void lt_search_score_stationary(lt_search *search)
+{
+    const lt_estimand *F = &search->parts[LT_PART_F];
+    const lt_estimand *P0 = &search->parts[LT_PART_P0];
+    size_t n = F->rows;
+    double *spare = search->work;
+    lt_transpose(F->values, n, n, spare);
+    lt_lyapunov_solve(spare, n, P0->score, spare + n * n);
+    lt_add_scaled(search->parts[LT_PART_Q].score, 1, P0->score, n * n);
+    lt_multiply(LT_NN, n, n, n, 1, F->values, P0->values, 0, spare);
+    lt_multiply(LT_NN, n, n, n, 2, P0->score, spare, 1, F->score);
+}
+
+lt_status lt_recordings_start(lt_runner *runner, const lt_recordings *data, double *state)
+{
+    LT_TRY(lt_filter_start(runner, state));
+    if (data->resumed) {
+        state[LT_STATE_STEP] = data->resumed[LT_STATE_STEP];
+        state[LT_STATE_LAST_T] = data->resumed[LT_STATE_LAST_T];
+        state[LT_STATE_CLOCK] = data->resumed[LT_STATE_CLOCK];
+    }
+    return LT_OK;
+}
+
+static lt_status search_evaluate_in(lt_search *search, lt_task *task, lt_arena *arena)
+{
+    const lt_filter *start = search->problem->start;
+    size_t n = start->system.states;
+    if (search->problem->stationary) {
+        double *P0 = search->parts[LT_PART_P0].values;
+        memcpy(P0, search->parts[LT_PART_Q].values, n * n * sizeof *P0);
+        if (lt_lyapunov_solve(search->parts[LT_PART_F].values, n, P0, search->work) != LT_OK) {
+            return lt_fail(task, LT_INVALID, "F",
+                           "a stationary start needs an F whose eigenvalues lie inside the unit "
+                           "circle; start from such an F, or give x0 and P0 instead");
+        }
+    }
+    lt_filter filter = {search->scored ? &lt_kalman : start->method, start->settings,
+                        lt_search_system(search)};
+    filter.system.gate = 0;
+    lt_runner runner;
+    LT_TRY(lt_filter_prepare(&filter, arena, task));
+    LT_TRY(lt_runner_open(&runner, &filter, arena, task));
+    return lt_search_run(search, &runner, arena);
+}
+
+lt_status lt_search_evaluate(lt_search *search, lt_task *task)
+{
+    lt_arena arena = {0};
+    lt_status status = search_evaluate_in(search, task, &arena);
+    lt_arena_release(&arena);
+    if (status == LT_OK && search->log_likelihood > search->best) {
+        search->best = search->log_likelihood;
+        memcpy(search->best_values, search->values, search->value_count * sizeof(double));
+    }
+    return status;
+}
+
+lt_status lt_search_return(lt_search *search)
+{
+    memcpy(search->values, search->best_values, search->value_count * sizeof(double));
+    return lt_search_evaluate(search, &(lt_task){0});
+}
+
+bool lt_estimand_is_blocked(const lt_estimand *part)
+{
+    size_t size = part->rows;
+    for (size_t i = 0; i < size; i++) {
+        const bool *row = part->free + i * size;
+        for (size_t j = 0; j < size; j++) {
+            bool fits = row[j] ? row[i] && memcmp(row, part->free + j * size, size) == 0
+                               : !row[i] || part->values[i * size + j] == 0;
+            if (!fits) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+/* Setting out */
+
+static bool filter_is_kalman(const lt_filter *filter)
+{
+    return filter->method == &lt_kalman || filter->method == &lt_kalman_square_root;
+}
+
+static size_t problem_free_count(const lt_identification *problem)
+{
+    size_t count = 0;
+    for (lt_part p = 0; p < LT_PART_COUNT; p++) {
+        lt_operator shape = lt_system_part(&problem->start->system, p);
+        for (size_t i = 0; problem->free[p] && i < shape.rows * shape.cols; i++) {
+            bool mirrored = lt_part_is_covariance(p) && i % shape.cols > i / shape.cols;
+            count += problem->free[p][i] && !mirrored;
+        }
+    }
+    return count;
+}
+
+static size_t recordings_longest(const lt_recordings *data)
+{
+    size_t longest = 0;
+    for (size_t i = 0; i < data->count; i++) {
+        longest = lt_max(longest, data->lengths[i]);
+    }
+    return longest;
+}
+
+double lt_identify_bytes(const lt_identification *problem)
+{
+    const double matrices = 8; /* of the size of the workspace, for the parts and their sums */
+    const lt_system *system = &problem->start->system;
+    double free_count = problem_free_count(problem);
+    double tape = (recordings_longest(&problem->data) + 1.0) * lt_search_record_size(system);
+    return (tape + matrices * lt_search_work_size(system) + free_count * free_count) *
+           sizeof(double);
+}
+
+static lt_status problem_check(lt_task *task, const lt_identification *problem)
+{
+    const lt_system *system = &problem->start->system;
+    bool discrete = system->F.structure != LT_ABSENT;
+    if (!discrete && (problem->free[LT_PART_F] || problem->free[LT_PART_B])) {
+        return lt_fail(task, LT_INVALID, "estimate",
+                       "F and B can be estimated only for discrete dynamics; give F to start from");
+    }
+    if (problem->stationary && (!discrete || system->Qc.values || problem->free[LT_PART_QC])) {
+        return lt_fail(task, LT_INVALID, "initialization",
+                       "a stationary start needs discrete dynamics, given as F and Q");
+    }
+    if (problem->stationary && problem->free[LT_PART_P0]) {
+        return lt_fail(task, LT_INVALID, "estimate",
+                       "a stationary start takes P0 from F and Q, so it cannot be estimated");
+    }
+    return LT_OK;
+}
+
+static size_t weight_size(const lt_estimand *part)
+{
+    return part->cols * part->cols;
+}
+
+static lt_status search_open(lt_search *search, lt_arena *arena, lt_arena *work)
+{
+    const lt_identification *problem = search->problem;
+    const lt_system *system = &problem->start->system;
+    for (lt_part p = 0; p < LT_PART_COUNT; p++) {
+        lt_operator shape = lt_system_part(system, p);
+        search->parts[p] = (lt_estimand){shape.rows, shape.cols, problem->free[p]};
+        search->value_count += shape.rows * shape.cols;
+        search->sum_count += shape.rows * shape.cols + weight_size(&search->parts[p]);
+    }
+    size_t records = search->scored ? recordings_longest(&problem->data) + 1 : 0;
+    double *values = search->values = LT_ARRAY(arena, double, search->value_count);
+    double *sums = search->sums = LT_ARRAY(work, double, search->sum_count);
+    search->best_values = LT_ARRAY(work, double, search->value_count);
+    search->tape = LT_MATRIX(work, double, records, lt_search_record_size(system));
+    search->work = LT_ARRAY(work, double, lt_search_work_size(system));
+    if (arena->failed || work->failed) {
+        return LT_NO_MEMORY;
+    }
+    for (lt_part p = 0; p < LT_PART_COUNT; p++) {
+        lt_estimand *part = &search->parts[p];
+        lt_operator given = lt_system_part(system, p);
+        part->values = values;
+        part->score = sums;
+        part->weight = sums + part->rows * part->cols;
+        values += part->rows * part->cols;
+        sums = part->weight + weight_size(part);
+        lt_operator_add(&given, 1, part->values);
+    }
+    return LT_OK;
+}
+
+/* Counts the readings, and writes half the mean square of each component's changes, or 1. */
+static size_t search_survey(const lt_search *search, double *variances)
+{
+    const lt_observation *observations = search->problem->data.observations;
+    size_t readings = 0;
+    for (size_t j = 0; j < search->parts[LT_PART_R].rows; j++) {
+        double last = NAN;
+        double squares = 0;
+        size_t count = 0;
+        for (size_t t = 0; t < search->steps; t++) {
+            double z = observations[t].z ? observations[t].z[j] : NAN;
+            if (!isnan(z)) {
+                squares += count++ > 0 ? (z - last) * (z - last) : 0;
+                last = z;
+            }
+        }
+        variances[j] = squares > 0 ? 0.5 * squares / count : 1;
+        readings += count;
+    }
+    return readings;
+}
+
+/* EM cannot leave a variance of zero. */
+static void search_wake_variances(const lt_search *search, const double *variances)
+{
+    size_t m = search->parts[LT_PART_R].rows;
+    double least = INFINITY;
+    for (size_t j = 0; j < m; j++) {
+        least = fmin(least, variances[j]);
+    }
+    for (lt_part p = LT_PART_Q; p < LT_PART_COUNT; p++) {
+        const lt_estimand *part = &search->parts[p];
+        for (size_t i = 0; part->free && i < part->rows; i++) {
+            size_t at = i * part->rows + i;
+            if (part->free[at] && part->values[at] == 0) {
+                part->values[at] = p == LT_PART_R ? variances[i] : least;
+            }
+        }
+    }
+}
+
+static lt_status search_solve(lt_search *search, lt_identified *result)
+{
+    const lt_identification *problem = search->problem;
+    *result = (lt_identified){.free_parameters = problem_free_count(problem), .converged = true};
+    result->readings = search_survey(search, search->work);
+    if (result->readings <= result->free_parameters + (result->free_parameters > 0)) {
+        return lt_fail(
+            search->task, LT_INVALID, "data",
+            "%zu readings are too few to estimate %zu numbers; send more, or estimate fewer",
+            result->readings, result->free_parameters);
+    }
+    search_wake_variances(search, search->work);
+    LT_TRY(lt_search_evaluate(search, search->task));
+    if (result->free_parameters > 0 && search->scored) {
+        size_t rounds =
+            problem->polish ? lt_min(problem->max_iter, APPROACH_ROUNDS) : problem->max_iter;
+        double tol = problem->polish ? fmax(problem->tol, APPROACH_TOLERANCE) : problem->tol;
+        LT_TRY(lt_search_em(search, rounds, tol, result));
+    }
+    if (result->free_parameters > 0 && problem->polish) {
+        LT_TRY(lt_search_polish(search, result));
+    }
+    if (!result->converged) {
+        lt_warn(
+            search->task,
+            "the model of %zu states did not converge within max_iter = %zu; raise max_iter or tol",
+            problem->start->system.states, problem->max_iter);
+    }
+    memcpy(search->values, search->best_values, search->value_count * sizeof(double));
+    result->system = lt_search_system(search);
+    result->log_likelihood = search->best;
+    return LT_OK;
+}
+
+lt_status lt_identify(lt_task *task, lt_arena *arena, const lt_identification *problem,
+                      lt_identified *result)
+{
+    LT_TRY(problem_check(task, problem));
+    lt_search search = {task, problem, filter_is_kalman(problem->start), .best = -INFINITY};
+    for (size_t i = 0; i < problem->data.count; i++) {
+        search.steps += problem->data.lengths[i];
+    }
+    lt_arena work = {0};
+    lt_status status = search_open(&search, arena, &work);
+    if (status == LT_OK) {
+        status = search_solve(&search, result);
+    }
+    lt_arena_release(&work);
+    return status;
+}
