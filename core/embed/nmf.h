@@ -45,7 +45,7 @@ typedef struct {
 lt_status lt_nmf_fit(lt_task *task, lt_arena *arena, const lt_operand *X,
                      const lt_nmf_options *options, lt_nmf *nmf);
 
-/* About the most memory that any function here takes, in bytes. */
+/* About the most memory that a fit or a transform takes, in bytes. */
 double lt_nmf_memory(const lt_operand *X, const lt_nmf_objective *objective, size_t threads);
 
 /* The best W (rows × k) for fixed `components` (k × cols), each row on its own. */
@@ -57,5 +57,8 @@ lt_status lt_nmf_transform(lt_task *task, const lt_nmf_objective *objective,
  * is about as low as any. */
 lt_status lt_nmf_choose_rank(lt_task *task, const lt_matrix *X, const lt_nmf_options *options,
                              const size_t *ranks, size_t count, double *errors, size_t *best);
+
+/* About the most memory that this takes, in bytes. */
+double lt_nmf_rank_memory(const lt_matrix *X, size_t largest_rank, size_t threads);
 
 #endif

@@ -93,3 +93,11 @@ lt_status lt_nmf_choose_rank(lt_task *task, const lt_matrix *X, const lt_nmf_opt
     }
     return LT_OK;
 }
+
+double lt_nmf_rank_memory(const lt_matrix *X, size_t largest_rank, size_t threads)
+{
+    /* A fold is a copy of X, and has its entries listed as they always are under the KL loss. */
+    lt_operand fold = {X->rows, X->cols, X->values};
+    lt_nmf_objective listed = {LT_NMF_KL, .count = largest_rank};
+    return (double)sizeof(double) * X->rows * X->cols + lt_nmf_memory(&fold, &listed, threads);
+}

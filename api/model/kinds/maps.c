@@ -1,5 +1,15 @@
 #include "api/model/kinds/maps.h"
 
+const option map_distance_options[] = {
+    {"n_components", OPTION_COUNT, .fallback = "2", .min = 1, .max = MAP_MAX_COMPONENTS,
+     .help = "Dimensions of the embedding"},
+    {"metric", OPTION_CHOICE, .fallback = "euclidean",
+     .choices = "euclidean|cosine|manhattan|precomputed",
+     .help = "How rows are compared; with precomputed, the data is the matrix of distances"},
+    MAP_EIGEN_OPTIONS,
+    {0},
+};
+
 lt_eigen_options map_read_eigen_options(const model_call *call, size_t count)
 {
     const double attainable = 1e-14;
@@ -53,6 +63,43 @@ bool map_load(model_call *call, const char *name, size_t rows, size_t cols, lt_m
     return true;
 }
 
+const record_item *map_load_texts(model_call *call, const char *name, size_t count)
+{
+    const record_item *item =
+        record_need(call->scope, &call->model->state, name, RECORD_TEXTS, 1, count);
+    if (!item) {
+        return NULL;
+    }
+    bool whole = item->cols > 0;
+    for (size_t i = 0; i < item->cols; i++) {
+        whole = whole && item->texts[i];
+    }
+    return whole || record_damaged(call->scope, name) ? item : NULL;
+}
+
+bool map_need_rows(model_call *call)
+{
+    return (call->data && call->data->row_count > 0) ||
+           refuse(call->scope, HTTP_INVALID, "data",
+                  "this needs rows: send a file with --data-binary @file, or JSON with \"data\"");
+}
+
+bool map_collect_labels(model_call *call, const selection *used)
+{
+    const table *data = call->data;
+    call->labels = (table){.row_count = data->row_count, .named = true};
+    for (const column *each = data->columns; each < data->columns + data->column_count; each++) {
+        bool wanted = each->label || each->type != COLUMN_NUMBER;
+        for (size_t c = 0; wanted && c < used->count; c++) {
+            wanted = used->columns[c] != each;
+        }
+        if (wanted && !table_add(call->scope, &call->labels, *each)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 bool map_load_metric(model_call *call, lt_metric *metric)
 {
     size_t number = 0;
@@ -61,4 +108,33 @@ bool map_load_metric(model_call *call, lt_metric *metric)
     }
     *metric = (lt_metric)number;
     return true;
+}
+
+void map_put_points(model_call *call, const lt_points *points)
+{
+    scope *scope = call->scope;
+    record_put(scope, &call->state, "points", RECORD_FLOATS, points->values, points->rows,
+               points->cols);
+    map_put(call, "center", points->center, 1, points->cols);
+    record_put_number(scope, &call->state, "unit", points->unit);
+    record_put_number(scope, &call->state, "metric", points->metric);
+}
+
+bool map_load_points(model_call *call, size_t rows, lt_points *points)
+{
+    const record *state = &call->model->state;
+    const record_item *values =
+        record_need(call->scope, state, "points", RECORD_FLOATS, rows, RECORD_ANY);
+    lt_matrix center;
+    if (!values || !map_load(call, "center", 1, values->cols, &center)) {
+        return false;
+    }
+    *points = (lt_points){.rows = values->rows,
+                          .cols = values->cols,
+                          .values = values->floats,
+                          .center = center.values};
+    return map_load_metric(call, &points->metric) &&
+           record_number(call->scope, state, "unit", &points->unit) &&
+           (points->metric != LT_PRECOMPUTED || points->rows == points->cols ||
+            record_damaged(call->scope, "points"));
 }

@@ -19,7 +19,10 @@ enum {
      .help = "Residual at which that solver stops, as a share of the largest eigenvalue"}
 /* clang-format on */
 
-/* Those two and `seed`, for `count` vectors. */
+/* `n_components` and `metric`, for the maps that are made from distances. */
+extern const option map_distance_options[];
+
+/* `max_iter`, `tol` and `seed`, for `count` vectors. */
 lt_eigen_options map_read_eigen_options(const model_call *call, size_t count);
 
 /* `n_components`. Where only `most` fit, the default shrinks with a warning; a value that was given
@@ -35,7 +38,20 @@ void map_put(model_call *call, const char *name, const double *values, size_t ro
 /* A stored matrix of doubles that is not empty. Either size may be RECORD_ANY. */
 bool map_load(model_call *call, const char *name, size_t rows, size_t cols, lt_matrix *matrix);
 
+/* A stored list of texts, none of them NULL, that is not empty. `count` may be RECORD_ANY. */
+const record_item *map_load_texts(model_call *call, const char *name, size_t count);
+
+/* For a kind that chooses its own columns: a 422 unless the request has rows. */
+bool map_need_rows(model_call *call);
+
+/* Makes labels of the columns that were not `used`, but for plain numbers. */
+bool map_collect_labels(model_call *call, const selection *used);
+
 /* The stored number `metric`. */
 bool map_load_metric(model_call *call, lt_metric *metric);
+
+/* Points for a later search, as the items `points`, `center`, `unit` and `metric`. */
+void map_put_points(model_call *call, const lt_points *points);
+bool map_load_points(model_call *call, size_t rows, lt_points *points);
 
 #endif
