@@ -7,9 +7,11 @@
 extern const option filter_common_options[];   /* what every kind's definition may hold */
 extern const option filter_replace_options[];  /* replace */
 extern const option filter_estimate_options[]; /* covariance */
-extern const option filter_observe_options[];  /* all, controls */
+extern const option filter_observe_options[];  /* z, t, u, dt, F, H, Q, R, all, controls */
 extern const option filter_history_options[];  /* smooth */
 extern const option filter_forecast_options[]; /* horizon, of, u */
+extern const option filter_event_options[];    /* after */
+extern const option filter_many_options[];     /* time_unit */
 extern const option filter_write_options[];    /* precision, template, ... */
 
 /* LANE_WORKER: filter_replace_options, filter_estimate_options, filter_common_options */
@@ -27,7 +29,7 @@ request_handler filter_list;
 /* LANE_NETWORK: filter_observe_options, filter_estimate_options, table_options */
 request_handler filter_observe;
 
-/* LANE_NETWORK: filter_estimate_options */
+/* LANE_NETWORK: filter_many_options, filter_estimate_options */
 request_handler filter_observe_many;
 
 /* LANE_WORKER: filter_history_options, window_options, format_options */
@@ -36,14 +38,16 @@ request_handler filter_history;
 /* LANE_WORKER: filter_forecast_options, level_options, format_options */
 request_handler filter_forecast;
 
-/* LANE_WORKER */
+/* LANE_WORKER: filter_event_options */
 request_handler filter_events;
+
+/* LANE_WORKER */
 request_handler filter_export;
 
-/* LANE_WORKER: filter_replace_options */
+/* LANE_WORKER, raw: filter_replace_options */
 request_handler filter_import;
 
-/* LANE_WORKER: filter_write_options. The body is read from `upload`, and must not be opened. */
+/* LANE_WORKER, raw: filter_write_options */
 request_handler filter_write_lines;
 
 #endif

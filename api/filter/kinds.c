@@ -3,14 +3,14 @@
 #include "api/filter/kind.h"
 
 extern const filter_kind kalman_filter;
-extern const filter_kind ekf_filter __attribute__((weak));
-extern const filter_kind ukf_filter __attribute__((weak));
-extern const filter_kind var3d_filter __attribute__((weak));
-extern const filter_kind enkf_filter __attribute__((weak));
-extern const filter_kind etkf_filter __attribute__((weak));
-extern const filter_kind letkf_filter __attribute__((weak));
-extern const filter_kind particle_filter __attribute__((weak));
-extern const filter_kind hmm_filter __attribute__((weak));
+extern const filter_kind ekf_filter;
+extern const filter_kind ukf_filter;
+extern const filter_kind var3d_filter;
+extern const filter_kind enkf_filter;
+extern const filter_kind etkf_filter;
+extern const filter_kind letkf_filter;
+extern const filter_kind particle_filter;
+extern const filter_kind hmm_filter;
 
 static const filter_kind *const filter_kinds[] = {
     &kalman_filter, &ekf_filter,   &ukf_filter,      &var3d_filter, &enkf_filter,
@@ -19,12 +19,7 @@ static const filter_kind *const filter_kinds[] = {
 
 const filter_kind *filter_kind_at(size_t index)
 {
-    for (size_t i = 0; i < LT_COUNT(filter_kinds); i++) {
-        if (filter_kinds[i] && index-- == 0) {
-            return filter_kinds[i];
-        }
-    }
-    return NULL;
+    return index < LT_COUNT(filter_kinds) ? filter_kinds[index] : NULL;
 }
 
 const option filter_common_options[] = {

@@ -89,7 +89,8 @@ journal_shape live_shape(const live_filter *filter)
 
 uint64_t live_first_needed(const live_filter *filter)
 {
-    uint64_t before = history_first(filter->definition->history, live_step(filter)) - 1;
+    uint64_t kept = lt_max(filter->definition->history, 1); /* the last step is an event */
+    uint64_t before = history_first(kept, live_step(filter)) - 1;
     before = lt_min(before, filter->snapshot);
     return before - before % filter->segment + 1;
 }

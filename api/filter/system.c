@@ -143,6 +143,17 @@ static size_t measurement_count(const filter_draft *draft, size_t states)
     return given(draft, "preset") ? states / preset_order(draft) : first_length(draft, sources, 1);
 }
 
+static bool is_diagonal(const lt_operator *matrix)
+{
+    for (size_t i = 0; i < matrix->rows * matrix->cols; i++) {
+        if (matrix->values[i] != 0 && i % (matrix->cols + 1) != 0) {
+            return false;
+        }
+    }
+    return matrix->rows == matrix->cols;
+}
+
+/* A covariance that is written out in full and has only its diagonal is kept as that. */
 static bool matrix_read(filter_draft *draft, const char *name, flat_meaning flat, size_t size,
                         lt_operator *matrix)
 {
@@ -150,9 +161,18 @@ static bool matrix_read(filter_draft *draft, const char *name, flat_meaning flat
         return true;
     }
     *matrix = matrix_view(array_of(draft, name), flat, size);
-    matrix->values =
-        lt_arena_copy(draft->arena, matrix->values, lt_operator_size(matrix), sizeof(double));
-    return matrix->values != NULL;
+    size_t stride = 1;
+    if (flat == FLAT_DIAGONAL && matrix->structure == LT_DENSE && is_diagonal(matrix)) {
+        matrix->structure = LT_DIAGONAL;
+        stride = matrix->cols + 1;
+    }
+    size_t count = lt_operator_size(matrix);
+    double *values = LT_ARRAY(draft->arena, double, count);
+    for (size_t i = 0; values && i < count; i++) {
+        values[i] = matrix->values[i * stride];
+    }
+    matrix->values = values;
+    return values != NULL;
 }
 
 static bool start_read(filter_draft *draft, lt_system *system)
