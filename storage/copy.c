@@ -1,7 +1,7 @@
 /* Copies one store into another, and makes backups.
  *
  * A copy reads in one transaction and writes in batches, so its memory is a batch or the largest
- * body. Names get new versions, and receipts a new lifetime.
+ * body. Names keep their versions, and receipts get a new lifetime.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -150,16 +150,26 @@ static bool body_send(copier *copy, store_view *view)
     return parcel_send(copy, parcel);
 }
 
+static void version_restore(copier *copy, uint64_t version)
+{
+    parcel *parcel = parcel_create_change(copy);
+    if (parcel) {
+        parcel->change.version = version;
+        parcel_send(copy, parcel);
+    }
+}
+
 static void name_copy(copier *copy, const char *name)
 {
     reader *from = copy->from;
+    store_view *view = &from->found.view;
     copy->name = name;
     copy->version = 0;
     store_status status = from->store->engine->find(from->session, copy->space, name, &from->found);
-    if (copier_note(copy, status) && body_send(copy, &from->found.view) &&
-        copier_note(copy, store_view_scan(&from->found.view, 0, entry_copy, copy)) &&
-        copy->entry_count > 0) {
-        log_send(copy);
+    if (copier_note(copy, status) && body_send(copy, view) &&
+        copier_note(copy, store_view_scan(view, 0, entry_copy, copy)) &&
+        (copy->entry_count == 0 || log_send(copy))) {
+        version_restore(copy, view->version);
     }
 }
 
@@ -213,6 +223,10 @@ static store_status reader_copy(reader *from, store *to)
         return STORE_NO_MEMORY;
     }
     copier copy = {from, to};
+    uint64_t block = 0;
+    if (copier_note(&copy, from->store->engine->last_block(from->session, &block))) {
+        copier_note(&copy, writer_pass_block(to, block));
+    }
     for (size_t i = 0; i < SPACE_COUNT && copy.status == STORE_OK; i++) {
         copy.space = SPACES[i];
         space_copy(&copy, page);

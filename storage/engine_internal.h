@@ -28,8 +28,8 @@ typedef struct {
 
     /* For the writer thread alone. */
 
-    /* A number from 1 up that the store has never given out. */
-    store_status (*take_block)(void *database, uint64_t *block);
+    /* A number greater than `above` and than all that the store has given out. */
+    store_status (*take_block)(void *database, uint64_t above, uint64_t *block);
     /* Stores one part of a large body, which is loose until a commit of `version` adopts it. */
     store_status (*stage)(void *database, uint64_t version, size_t number, store_bytes part);
     /* One transaction. With STORE_OK, each write's status is set to STORE_OK or STORE_CONFLICT.
@@ -48,6 +48,7 @@ typedef struct {
     store_status (*begin)(void *session);
     void (*end)(void *session);
 
+    store_status (*last_block)(void *session, uint64_t *block);
     store_status (*find)(void *session, store_space space, const char *name, found_name *found);
     /* The body and the log of the name last found. The first chunk is the one that holds `from`. */
     store_status (*read_parts)(void *session, row_visitor *visit, void *user);

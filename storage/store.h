@@ -79,7 +79,7 @@ typedef struct {
 
 /* With `version` equal to `expected`, a change is a check and writes nothing. The cheapest change
  * that writes has a few small entries, and no summary, body or clear_log. */
-typedef struct {
+typedef struct { // NOLINT(clang-analyzer-optin.performance.Padding): ordered for the reader
     store_space space;
     const char *name;
     uint64_t expected;   /* 0: the name must be absent */
@@ -112,7 +112,8 @@ typedef struct store_write {
     store_status status;
 } store_write;
 
-/* Never 0, and never one that any process has used on this store. */
+/* Never 0, and never one that any process has used on this store, or on one that it was copied
+ * from. Each change that writes needs its own. */
 uint64_t store_new_version(store *store);
 
 void store_submit(store *store, store_write *write);
@@ -176,7 +177,8 @@ void store_lease_release(store *store, const store_lease *lease);
 /* Writes a consistent SQLite copy to an unnamed file while writes go on. The caller closes `fd`. */
 store_status store_backup(store *store, int *fd, uint64_t *size);
 
-/* Copies all that `from` holds into `to`, which must be empty (else STORE_CONFLICT). */
+/* Copies all that `from` holds, versions included, into `to`, which must be empty (else
+ * STORE_CONFLICT) and have no other user. A failure may leave part of the copy there. */
 store_status store_copy(store *from, store *to);
 
 typedef struct {

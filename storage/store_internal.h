@@ -57,6 +57,9 @@ struct store {
 store_status writer_start(store *store);
 void writer_stop(store *store);
 
+/* Makes all versions from now on greater than those of a block. Waits for the writer. */
+store_status writer_pass_block(store *store, uint64_t block);
+
 /* backlog.c */
 
 /* Moves to the backlog those of the writes that have to wait, and returns the rest. */

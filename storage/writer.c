@@ -19,10 +19,10 @@ enum {
 static const double SWEEP_SECONDS = 1;
 static const double SETTLE_SECONDS = 0.1;
 
-static store_status versions_renew(store *store)
+static store_status versions_renew(store *store, uint64_t above)
 {
     uint64_t block = 0;
-    store_status status = store->engine->take_block(store->database, &block);
+    store_status status = store->engine->take_block(store->database, above, &block);
     if (status == STORE_OK) {
         store->next_version = block << COUNTER_BITS;
     }
@@ -182,7 +182,7 @@ static void backlog_run(store *store)
 static double upkeep_run(store *store)
 {
     if (versions_are_half_used(store)) {
-        versions_renew(store);
+        versions_renew(store, 0);
     }
     if (!backlog_is_staging(&store->backlog) && store->engine->sweep(store->database)) {
         return 0;
@@ -219,7 +219,7 @@ static void queue_destroy(write_queue *queue)
 
 store_status writer_start(store *store)
 {
-    store_status status = versions_renew(store);
+    store_status status = versions_renew(store, 0);
     if (status != STORE_OK) {
         return status;
     }
@@ -284,6 +284,28 @@ store_status store_commit(store *store, store_write *write)
     sem_destroy(&finished);
     write->user = NULL;
     return write->status;
+}
+
+typedef struct {
+    store *store;
+    uint64_t block;
+    store_status status;
+} block_errand;
+
+static void block_pass(store_write *write, store_status status)
+{
+    block_errand *errand = write->user;
+    errand->status = status == STORE_OK ? versions_renew(errand->store, errand->block) : status;
+}
+
+/* Only the writer's thread may take a block, so the job rides on an empty write. */
+store_status writer_pass_block(store *store, uint64_t block)
+{
+    block_errand errand = {store, block};
+    store_write carrier = {.done = block_pass, .user = &errand};
+    store_submit(store, &carrier);
+    store_commit(store, &(store_write){0});
+    return errand.status;
 }
 
 store_stats store_statistics(store *store)

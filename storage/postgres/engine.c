@@ -73,11 +73,15 @@ static bool postgres_is_ready(void *opaque)
     return ((pg_database *)opaque)->server.ready;
 }
 
-static store_status postgres_take_block(void *opaque, uint64_t *block)
+static store_status postgres_take_block(void *opaque, uint64_t above, uint64_t *block)
 {
     pg_database *database = opaque;
     pg_link *link = &database->writer;
     link_ensure(link);
+    if (above > 0) {
+        link_query(link, "SELECT setval('nodes_id_seq', greatest(nextval('nodes_id_seq'), $1))",
+                   SQL_VALUES(sql_integer(above)));
+    }
     if (link_query(link, "INSERT INTO nodes DEFAULT VALUES RETURNING id", NULL) > 0) {
         database->node = *block = link_integer(link, 0, 0);
     }
@@ -165,6 +169,7 @@ const store_engine postgres_engine = {
     .session_close = postgres_session_close,
     .begin = postgres_begin,
     .end = postgres_end,
+    .last_block = postgres_last_block,
     .find = postgres_find,
     .read_parts = postgres_read_parts,
     .read_chunks = postgres_read_chunks,

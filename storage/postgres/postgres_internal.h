@@ -66,6 +66,7 @@ store_status postgres_session_open(void *database, void **opened);
 void postgres_session_close(void *opaque);
 store_status postgres_begin(void *opaque);
 void postgres_end(void *opaque);
+store_status postgres_last_block(void *opaque, uint64_t *block);
 store_status postgres_find(void *opaque, store_space space, const char *name, found_name *found);
 store_status postgres_read_parts(void *opaque, row_visitor *visit, void *user);
 store_status postgres_read_chunks(void *opaque, uint64_t from, row_visitor *visit, void *user);

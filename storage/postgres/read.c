@@ -51,6 +51,14 @@ void postgres_end(void *opaque)
     }
 }
 
+store_status postgres_last_block(void *opaque, uint64_t *block)
+{
+    pg_link *link = &((pg_session *)opaque)->link;
+    link_query(link, "SELECT last_value FROM nodes_id_seq", NULL);
+    *block = link_integer(link, 0, 0);
+    return link_finish(link);
+}
+
 store_status postgres_find(void *opaque, store_space space, const char *name, found_name *found)
 {
     pg_session *session = opaque;

@@ -43,12 +43,13 @@ store_status transaction_end(sqlite_database *database)
     return status;
 }
 
-store_status sqlite_take_block(void *opaque, uint64_t *block)
+store_status sqlite_take_block(void *opaque, uint64_t above, uint64_t *block)
 {
     sqlite_database *database = opaque;
     transaction_begin(database);
     *block = connection_run(&database->writer,
-                            "UPDATE counters SET blocks = blocks + 1 RETURNING blocks", NULL);
+                            "UPDATE counters SET blocks = max(blocks, ?) + 1 RETURNING blocks",
+                            SQL_VALUES(sql_integer(above)));
     return transaction_end(database);
 }
 

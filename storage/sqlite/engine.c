@@ -141,6 +141,7 @@ const store_engine sqlite_engine = {
     .session_close = sqlite_session_close,
     .begin = sqlite_begin,
     .end = sqlite_end,
+    .last_block = sqlite_last_block,
     .find = sqlite_find,
     .read_parts = sqlite_read_parts,
     .read_chunks = sqlite_read_chunks,

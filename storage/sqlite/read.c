@@ -44,6 +44,13 @@ void sqlite_end(void *opaque)
     connection_rollback(&session->link);
 }
 
+store_status sqlite_last_block(void *opaque, uint64_t *block)
+{
+    connection *link = &((sqlite_session *)opaque)->link;
+    *block = connection_run(link, "SELECT blocks FROM counters", NULL);
+    return connection_finish(link);
+}
+
 /* The tail is copied before the transaction's first read fixes its moment. If the row is still the
  * one that the tail extends, the two together are the name as it stood when the tail was copied.
  * If not, the whole tail has since been folded, and the rows alone are a later committed state. */

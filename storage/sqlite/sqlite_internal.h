@@ -85,7 +85,7 @@ void journal_replay(sqlite_database *database);
 
 void transaction_begin(sqlite_database *database);
 store_status transaction_end(sqlite_database *database);
-store_status sqlite_take_block(void *opaque, uint64_t *block);
+store_status sqlite_take_block(void *opaque, uint64_t above, uint64_t *block);
 store_status sqlite_stage(void *opaque, uint64_t version, size_t number, store_bytes part);
 store_status sqlite_commit(void *opaque, store_write *group, bool *in_doubt);
 bool sqlite_sweep(void *opaque);
@@ -96,6 +96,7 @@ store_status sqlite_session_open(void *database, void **opened);
 void sqlite_session_close(void *opaque);
 store_status sqlite_begin(void *opaque);
 void sqlite_end(void *opaque);
+store_status sqlite_last_block(void *opaque, uint64_t *block);
 store_status sqlite_find(void *opaque, store_space space, const char *name, found_name *found);
 store_status sqlite_read_parts(void *opaque, row_visitor *visit, void *user);
 store_status sqlite_read_chunks(void *opaque, uint64_t from, row_visitor *visit, void *user);

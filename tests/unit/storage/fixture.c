@@ -237,11 +237,14 @@ void writes_commit_together(store *store, store_write *writes, size_t count)
     }
 }
 
-/* The fixture's own memory is not to be refused by unit_fail_allocation. */
+/* The fixture's own memory is not to be refused by unit_fail_allocation, nor is Check's, which
+ * allocates even for an assertion that holds. */
 static void *array_create(size_t count, size_t size)
 {
     void *array = reallocarray(NULL, count, size);
-    ck_assert_ptr_nonnull(array);
+    if (!array) {
+        ck_abort_msg("out of memory");
+    }
     return memset(array, 0, count * size);
 }
 

@@ -464,6 +464,9 @@ START_TEST(a_copy_holds_everything_and_needs_an_empty_store)
 {
     place file = place_in_file();
     place target = place_in_engine();
+    for (int i = 0; i < 3; i++) {
+        store_close(place_open(&file));
+    }
     store *from = place_open(&file);
     store *to = place_open(&target);
     ledger *ledgers = ledgers_create(from, 1100);
@@ -476,8 +479,9 @@ START_TEST(a_copy_holds_everything_and_needs_an_empty_store)
 
     assert_stored(store_copy(from, to));
     for (size_t i = 0; i < 1100; i += 7) {
-        ck_assert_uint_eq(ledger_audit(to, &ledgers[i]), ledgers[i].length);
+        ledgers_assert_stored(to, &ledgers[i], 1);
     }
+    ck_assert_uint_gt(store_new_version(to), store_new_version(from));
     assert_holds(to, STORE_FIT, "fit", text_bytes("fit"), text_bytes("fit"));
     assert_stored(receipt_compare(to, text_bytes("k"), "answer"));
     assert_status(store_copy(from, to), STORE_CONFLICT);
