@@ -286,7 +286,8 @@ bool record_decode(scope *scope, span bytes, record *record)
                       "the record has format %u, from a newer latentd; this one reads up to %d",
                       format, FORMAT);
     }
-    if (cursor_u32(&in) != checksum(bytes) || count > in.rest.size / ITEM_HEADER_SIZE) {
+    if (cursor_u32(&in) != checksum(bytes) || format == 0 ||
+        count > in.rest.size / ITEM_HEADER_SIZE) {
         return record_damaged(scope, "checksum");
     }
     record_item *items = LT_ARRAY(&scope->arena, record_item, count);

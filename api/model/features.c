@@ -15,7 +15,7 @@ const option missing_options[] = {
     {0},
 };
 
-static bool need_rows(model_call *call)
+bool model_need_rows(model_call *call)
 {
     return (call->data && call->data->row_count > 0) ||
            refuse(call->scope, HTTP_INVALID, "data",
@@ -108,8 +108,7 @@ static bool match_columns(model_call *call, const column *except, selection *cho
     return chosen->count == names->cols || refuse_width(scope, names->cols, chosen->count);
 }
 
-/* Text, dates and whatever is marked as a label travel beside the features. */
-static bool collect_labels(model_call *call, const selection *chosen)
+bool model_collect_labels(model_call *call, const selection *chosen)
 {
     const table *data = call->data;
     bool *used = LT_ARRAY(&call->scope->arena, bool, data->column_count);
@@ -257,9 +256,9 @@ bool model_features(model_call *call, missing_policy policy, const column *excep
                     lt_matrix *features)
 {
     selection chosen;
-    return need_rows(call) &&
+    return model_need_rows(call) &&
            (call->model ? match_columns : choose_columns)(call, except, &chosen) &&
-           collect_labels(call, &chosen) &&
+           model_collect_labels(call, &chosen) &&
            table_matrix(call->scope, call->data, &chosen, features) &&
            (policy == MISSING_KEPT || treat_missing(call, &chosen, features));
 }
@@ -267,14 +266,14 @@ bool model_features(model_call *call, missing_policy policy, const column *excep
 bool model_coordinates(model_call *call, size_t cols, lt_matrix *coordinates)
 {
     selection chosen;
-    if (!need_rows(call) ||
+    if (!model_need_rows(call) ||
         !table_select(call->scope, call->data, call->options, NULL, 0, &chosen)) {
         return false;
     }
     if (chosen.count != cols) {
         return refuse_width(call->scope, cols, chosen.count);
     }
-    return collect_labels(call, &chosen) &&
+    return model_collect_labels(call, &chosen) &&
            table_matrix(call->scope, call->data, &chosen, coordinates) &&
            (lt_all_finite(coordinates->values, coordinates->rows * cols) ||
             refuse_missing(call, &chosen, coordinates, ""));

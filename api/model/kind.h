@@ -94,6 +94,11 @@ typedef enum {
 bool model_features(model_call *call, missing_policy policy, const column *except,
                     lt_matrix *features);
 
+/* Two parts of the above, for a kind whose features are not numbers. The labels are the columns
+ * that were not chosen and are text, dates or marked as labels. */
+bool model_need_rows(model_call *call);
+bool model_collect_labels(model_call *call, const selection *chosen);
+
 /* The data as a complete matrix of `cols` columns whatever their names, as an embedding is. */
 bool model_coordinates(model_call *call, size_t cols, lt_matrix *coordinates);
 

@@ -1,3 +1,5 @@
+programs = []
 foreach source : run_command('find', '.', '-name', '*.c', '-printf', '%P\n', check: true).stdout().split()
-  executable(fs.stem(source), source, dependencies: [core, dependency('libmicrohttpd')], build_by_default: false)
+  programs += executable(fs.stem(source), source, dependencies: [core, dependency('libmicrohttpd')], build_by_default: false)
 endforeach
+alias_target('benchmarks', programs)

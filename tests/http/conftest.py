@@ -1,20 +1,27 @@
 """Fixtures for the tests of the real binary. Mark a test `slow` to leave it to the longer suite."""
 
 import contextlib
+import os
 import uuid
 
 import pytest
 from daemon import Daemon
+from postgres import Postgres
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: part of the longer suite, on the release build only")
+    config.addinivalue_line("markers", "sqlite: not run again on PostgreSQL")
 
 
 @pytest.fixture(scope="session")
 def new_db(tmp_path_factory):
     """Makes the location of an empty store."""
-    return lambda: str(tmp_path_factory.mktemp("store") / "latentd.db")
+    if os.environ.get("LATENTD_TEST_ENGINE") == "postgresql":
+        with Postgres() as server:
+            yield server.new_database
+    else:
+        yield lambda: str(tmp_path_factory.mktemp("store") / "latentd.db")
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import os
 import pathlib
 import signal
 import subprocess
+import time
 import urllib.parse
 
 import numpy as np
@@ -21,6 +22,13 @@ def npy(array):
     out = io.BytesIO()
     np.save(out, array)
     return out.getvalue()
+
+
+def until(holds, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not holds():
+        assert time.monotonic() < deadline, "it never came to hold"
+        time.sleep(0.02)
 
 
 def encode(body):
@@ -94,6 +102,13 @@ class Client:
 
     def delete(self, path, **more):
         return self.call("DELETE", path, **more)
+
+    def metric(self, name):
+        lines = self.get("/metrics").body.decode().splitlines()
+        return next(float(line.split()[-1]) for line in lines if line.startswith(name + " "))
+
+    def until_metric(self, name, value):
+        until(lambda: self.metric(name) == value)
 
     def events(self, path, headers=None):
         """Opens a stream now, and returns an iterator of its (id, type, data)."""
