@@ -14,7 +14,7 @@
 
 enum {
     FIRST_LENGTH = 12, /* of the lists in the opening rounds */
-    OPENING_ROUNDS = 3,
+    OPENING_ROUNDS = 2,
     MOST_ROUNDS = 10,
     MOST_LINKS = 48, /* followed from a point in each direction */
     WINDOW = 4 * LT_SCAN_LANES,

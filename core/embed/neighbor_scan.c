@@ -113,7 +113,7 @@ LT_INLINE void tile_keep_best(lt_scan *scan, const uint32_t *candidates, size_t 
     for (size_t c = 0; c < count; c++) {
 #pragma omp simd
         for (size_t q = 0; q < LANES; q++) {
-            better[q] |= distances[c][q] < scan->limits[q] ? 1U << c : 0;
+            better[q] |= -(uint32_t)(distances[c][q] < scan->limits[q]) & 1U << c;
         }
     }
     uint32_t improved = 0; /* a bit for each query */

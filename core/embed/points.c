@@ -77,7 +77,7 @@ static void convert_rows(void *user, size_t begin, size_t end, size_t lane)
     }
 }
 
-static lt_status data_check(lt_task *task, lt_matrix data, lt_metric metric)
+lt_status lt_points_check(lt_task *task, lt_matrix data, lt_metric metric)
 {
     if (data.rows == 0 || data.cols == 0 || data.rows > INT32_MAX) {
         return lt_fail(task, LT_INVALID, "data", "the data needs a column, and 1 to %d rows",
@@ -149,7 +149,7 @@ static double unit_for(lt_matrix data, const double *center)
 lt_status lt_points_prepare(lt_task *task, lt_arena *arena, lt_matrix data, lt_metric metric,
                             lt_points *points)
 {
-    LT_TRY(data_check(task, data, metric));
+    LT_TRY(lt_points_check(task, data, metric));
     if (metric == LT_PRECOMPUTED && data.rows != data.cols) {
         return lt_fail(task, LT_INVALID, "metric",
                        "precomputed distances must be a square matrix, but the data has %zu rows "
@@ -172,7 +172,7 @@ lt_status lt_points_prepare(lt_task *task, lt_arena *arena, lt_matrix data, lt_m
 lt_status lt_points_convert(lt_task *task, lt_arena *arena, const lt_points *reference,
                             lt_matrix data, lt_points *points)
 {
-    LT_TRY(data_check(task, data, reference->metric));
+    LT_TRY(lt_points_check(task, data, reference->metric));
     size_t cols = reference->cols - (reference->metric == LT_COSINE);
     if (data.cols != cols) {
         return lt_fail(task, LT_INVALID, "data", "the rows must have %zu columns, not %zu", cols,

@@ -31,8 +31,10 @@ typedef struct {
     double unit;
 } lt_points;
 
-/* The points of `data`, in `arena`. LT_INVALID when it is empty or not finite, or is precomputed
- * and not square or has a negative entry. */
+/* LT_INVALID when `data` is empty or not finite, or is precomputed and has a negative entry. */
+lt_status lt_points_check(lt_task *task, lt_matrix data, lt_metric metric);
+
+/* The points of `data`, in `arena`. Fails likewise, and when precomputed data is not square. */
 lt_status lt_points_prepare(lt_task *task, lt_arena *arena, lt_matrix data, lt_metric metric,
                             lt_points *points);
 

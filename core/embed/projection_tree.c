@@ -4,9 +4,9 @@
  * two random rows and are drawn towards a sample by online 2-means. O(n d log n).
  */
 #include <cblas.h>
-#include <string.h>
 
 #include "core/embed/neighbors_internal.h"
+#include "core/embed/split_internal.h"
 #include "core/numeric/parallel.h"
 #include "core/numeric/random.h"
 #include "core/numeric/simd.h"
@@ -31,44 +31,6 @@ typedef struct {
 static size_t node_begin(const tree *t, size_t depth, size_t node)
 {
     return lt_min((node * t->leaves >> depth) * LEAF, t->points->rows);
-}
-
-/* Bits that order as the number does. */
-static uint64_t ordered_bits(float value)
-{
-    uint32_t bits = 0;
-    memcpy(&bits, &value, sizeof bits);
-    return bits >> 31 ? ~bits : bits | 1U << 31;
-}
-
-static void keys_swap(uint64_t *a, uint64_t *b)
-{
-    uint64_t kept = *a;
-    *a = *b;
-    *b = kept;
-}
-
-/* Moves the `wanted` smallest of distinct keys to the front: quickselect, with no branch on data.
- */
-static void keys_partition(uint64_t *keys, size_t count, size_t wanted, lt_random *random)
-{
-    while (wanted > 0 && wanted < count) {
-        keys_swap(&keys[lt_random_below(random, count)], &keys[count - 1]);
-        uint64_t pivot = keys[count - 1];
-        size_t below = 0;
-        for (size_t i = 0; i < count; i++) {
-            bool low = keys[i] <= pivot;
-            keys_swap(&keys[i], &keys[below]);
-            below += low;
-        }
-        if (below > wanted) {
-            count = below - 1;
-        } else {
-            keys += below;
-            count -= below;
-            wanted -= below;
-        }
-    }
 }
 
 /* Leaves the direction to split along in the first `cols` of `centers`. */
@@ -113,9 +75,9 @@ static void node_split(const tree *t, size_t depth, size_t node, float *centers)
     for (size_t i = 0; i < count; i++) {
         uint32_t row = (uint32_t)keys[i];
         float along = cblas_sdot((int)t->points->cols, lt_point(t->points, row), 1, centers, 1);
-        keys[i] = ordered_bits(along) << 32 | row;
+        keys[i] = lt_split_key(along, row);
     }
-    keys_partition(keys, count, node_begin(t, depth + 1, 2 * node + 1) - begin, &random);
+    lt_split(keys, count, node_begin(t, depth + 1, 2 * node + 1) - begin, &random);
     if (depth >= SHARED_DEPTH) {
         node_split(t, depth + 1, 2 * node, centers);
         node_split(t, depth + 1, 2 * node + 1, centers);
