@@ -19,7 +19,7 @@
 
 /* Of an interpreted operation, in nanoseconds: to dispatch it, and for each point. */
 static const double DISPATCH_COST = 5;
-static const double POINT_COST = 0.3;
+static const double POINT_COST = 0.5;
 
 /* With k = max(n, m). The last of the points is x itself. */
 typedef struct {

@@ -1,5 +1,6 @@
-/* The particle filter. The belief is the N particles, stored by component (n × N), and then the
- * logarithms of their weights, which add up to 1.
+/* The particle filter. The belief is the N particles, stored by component (n × N), then their
+ * weights, which add up to 1, and then the weights' logarithms. Those are the record, since they do
+ * not underflow; keeping the weights too saves two of a step's three passes of exp.
  *
  * Resampling only adds noise to an estimate, so it waits for the start of the next step.
  */
@@ -17,6 +18,9 @@ static const double NEGLIGIBLE = -300;
 
 /* Stands for the logarithm of zero in a belief, which must be finite. */
 static const double IMPOSSIBLE = -1e300;
+
+/* How far stored weights may be from consistent. */
+static const double WEIGHT_SLACK = 1e-6;
 
 /* Collapse is an effective size below this share of the particles, within these bounds. */
 static const double COLLAPSE_SHARE = 0.01;
@@ -55,18 +59,35 @@ LT_VECTORIZED static double add_scores(double *logs, const double *scores, size_
     return most;
 }
 
-static double *log_weights_of(const lt_cloud *particles)
+/* The shift and the sum are taken off in turn, since a distant reading's shift would swallow the
+ * sum's logarithm. */
+LT_VECTORIZED static void normalize(double *weights, double *logs, size_t count, double shift,
+                                    double sum)
+{
+    double log_sum = log(sum);
+    double share = 1 / sum;
+#pragma omp simd
+    for (size_t k = 0; k < count; k++) {
+        weights[k] *= share;
+        logs[k] = (logs[k] - shift) - log_sum;
+    }
+}
+
+static double *weights_of(const lt_cloud *particles)
 {
     return lt_cloud_row(particles, particles->rows);
 }
 
-/* The belief as a cloud, whose weights are written to `weights` (N). */
-static lt_cloud particles_of(const lt_filter *filter, const double *belief, double *weights)
+static double *log_weights_of(const lt_cloud *particles)
+{
+    return lt_cloud_row(particles, particles->rows + 1);
+}
+
+static lt_cloud particles_of(const lt_filter *filter, const double *belief)
 {
     const lt_particle_settings *settings = filter->settings;
-    lt_cloud particles = {(double *)belief, filter->system.states, settings->particles, weights};
-    exponentiate(log_weights_of(&particles), 0, particles.count, weights);
-    return particles;
+    size_t n = filter->system.states;
+    return (lt_cloud){(double *)belief, n, settings->particles, belief + n * settings->particles};
 }
 
 static double effective_size(const lt_cloud *particles)
@@ -75,10 +96,16 @@ static double effective_size(const lt_cloud *particles)
                 particles->count);
 }
 
-static void fill(double *values, size_t count, double value)
+LT_VECTORIZED static void equalize(const lt_cloud *particles)
 {
+    size_t count = particles->count;
+    double *weights = weights_of(particles);
+    double *logs = log_weights_of(particles);
+    double log_weight = -log(count);
+#pragma omp simd
     for (size_t k = 0; k < count; k++) {
-        values[k] = value;
+        weights[k] = 1.0 / count;
+        logs[k] = log_weight;
     }
 }
 
@@ -109,8 +136,8 @@ static lt_status particle_prepare(lt_filter *filter, lt_arena *arena, lt_task *t
     size_t scoring =
         settings->log_likelihood ? lt_expressions_shape_of(settings->log_likelihood)->work : 0;
     filter->prepared = roots;
-    filter->belief_size = (system->states + 1) * N;
-    filter->work_size = (2 + rows) * N;
+    filter->belief_size = (system->states + 2) * N;
+    filter->work_size = (1 + rows) * N;
     filter->cost = 2000 + N * (10 + 4.0 * rows + 0.3 * (lt_dynamics_operations(system) + scoring));
     return lt_cloud_roots_find(system, arena, roots);
 }
@@ -124,7 +151,7 @@ static lt_status particle_start(const lt_filter *filter, double *belief, double 
     LT_TRY(lt_cloud_start(&filter->system, filter->prepared, &particles, work, task));
     /* A weighted covariance divides by N, where the sample's divides by N - 1. */
     lt_cloud_inflate(&particles, N > 1 ? N / (N - 1.0) : 1);
-    fill(log_weights_of(&particles), N, -log(N));
+    equalize(&particles);
     return LT_OK;
 }
 
@@ -177,7 +204,7 @@ static void jitter(const lt_proposal *p, const lt_operator *root, const uint32_t
     lt_cloud_add(&p->particles, root, draws.values);
 }
 
-static lt_status resample(const lt_proposal *p, double *weights)
+static lt_status resample(const lt_proposal *p)
 {
     const lt_particle_settings *settings = p->filter->settings;
     const lt_cloud *particles = &p->particles;
@@ -192,7 +219,7 @@ static lt_status resample(const lt_proposal *p, double *weights)
     }
     lt_random random =
         lt_random_stream(lt_draw_seed(&p->filter->system, p->step->number, LT_DRAW_PARENTS), 0);
-    lt_resample(settings->resampler, &random, weights, N, parents, p->work);
+    lt_resample(settings->resampler, &random, weights_of(particles), N, parents, p->work);
     for (size_t i = 0; i < particles->rows; i++) {
         double *row = lt_cloud_row(particles, i);
         const double *old = memcpy(p->work, row, N * sizeof *row);
@@ -203,13 +230,12 @@ static lt_status resample(const lt_proposal *p, double *weights)
     if (settings->jitter > 0) {
         jitter(p, &root, parents);
     }
-    fill(weights, N, 1.0 / N);
-    fill(log_weights_of(particles), N, -log(N));
+    equalize(particles);
     return LT_OK;
 }
 
 /* Multiplies in the scores. The sum that normalises the weights is the reading's likelihood. */
-static lt_status reweigh(const lt_proposal *p, double *weights, lt_outcome *outcome)
+static lt_status reweigh(const lt_proposal *p, lt_outcome *outcome)
 {
     size_t N = p->particles.count;
     double *logs = log_weights_of(&p->particles);
@@ -219,14 +245,12 @@ static lt_status reweigh(const lt_proposal *p, double *weights, lt_outcome *outc
                        "this reading is impossible for every particle; check it, or widen the "
                        "likelihood");
     }
-    double sum = exponentiate(logs, most, N, weights);
-    lt_cloud_shift(&(lt_cloud){weights, 1, N}, 1 / sum, NULL);
-    /* In two steps, since a distant reading's `most` can swallow log(sum). */
-    lt_cloud_shift(&(lt_cloud){logs, 1, N}, 1, &(double){-most});
-    lt_cloud_shift(&(lt_cloud){logs, 1, N}, 1, &(double){-log(sum)});
+    double sum = exponentiate(logs, most, N, weights_of(&p->particles));
+    normalize(weights_of(&p->particles), logs, N, most, sum);
     outcome->log_likelihood = most + log(sum);
+    outcome->extra = effective_size(&p->particles);
     double collapse = fmin(fmax(COLLAPSE_SHARE * N, COLLAPSE_FROM), COLLAPSE_UP_TO);
-    if (effective_size(&p->particles) < collapse) {
+    if (outcome->extra < collapse) {
         lt_warn(p->step->task,
                 "the particles collapsed: the effective sample size (ess) fell below %g, so the "
                 "estimate and its spread may be wrong; use more particles, jitter, the optimal "
@@ -236,23 +260,23 @@ static lt_status reweigh(const lt_proposal *p, double *weights, lt_outcome *outc
     return LT_OK;
 }
 
-static lt_status advance(const lt_proposal *p, double *weights, lt_outcome *outcome)
+static lt_status advance(const lt_proposal *p, lt_outcome *outcome)
 {
     const lt_system *system = &p->filter->system;
     const lt_particle_settings *settings = p->filter->settings;
     const lt_cloud *particles = &p->particles;
+    outcome->extra = effective_size(particles);
     /* Half a particle's grace keeps rounding from resampling weights that are equal. */
-    if (effective_size(particles) <
-        fmin(settings->threshold * particles->count, particles->count - 0.5)) {
-        LT_TRY(resample(p, weights));
+    if (outcome->extra < fmin(settings->threshold * particles->count, particles->count - 0.5)) {
+        LT_TRY(resample(p));
+        outcome->extra = (double)particles->count;
     }
     LT_TRY(lt_cloud_move(system, p->step, particles));
     LT_TRY(lt_propose(p, outcome));
     if (p->step->observed > 0 && !outcome->rejected) {
-        LT_TRY(reweigh(p, weights, outcome));
+        LT_TRY(reweigh(p, outcome));
     }
     lt_cloud_align(particles, system->state_angles);
-    outcome->extra = effective_size(particles);
     return LT_OK;
 }
 
@@ -260,11 +284,10 @@ static lt_status particle_step(const lt_filter *filter, const lt_step *step, dou
                                lt_outcome *outcome)
 {
     lt_arena arena = {0};
-    double *weights = step->work;
-    lt_cloud particles = particles_of(filter, belief, weights);
-    size_t N = particles.count;
-    lt_proposal proposal = {filter, step, particles, weights + N, weights + 2 * N, &arena};
-    lt_status status = advance(&proposal, weights, outcome);
+    lt_cloud particles = particles_of(filter, belief);
+    lt_proposal proposal = {filter, step, particles, step->work, step->work + particles.count,
+                            &arena};
+    lt_status status = advance(&proposal, outcome);
     lt_arena_release(&arena);
     return status;
 }
@@ -272,10 +295,10 @@ static lt_status particle_step(const lt_filter *filter, const lt_step *step, dou
 static void particle_moments(const lt_filter *filter, const double *belief, double *work, double *x,
                              double *variances, double *P)
 {
-    lt_cloud particles = particles_of(filter, belief, work);
+    lt_cloud particles = particles_of(filter, belief);
     lt_cloud_moments(&particles, filter->system.state_angles, x, variances);
     if (P) {
-        lt_cloud_covariance(&particles, P, work + particles.count);
+        lt_cloud_covariance(&particles, P, work);
     }
 }
 
@@ -287,9 +310,8 @@ static lt_status particle_measure(const lt_filter *filter, const lt_step *step,
                        "log_likelihood alone does not predict a reading: ask for of=state, or "
                        "define H or h as well");
     }
-    lt_cloud particles = particles_of(filter, belief, step->work);
-    return lt_cloud_measure(&filter->system, step, &particles, mean, variances,
-                            step->work + particles.count);
+    lt_cloud particles = particles_of(filter, belief);
+    return lt_cloud_measure(&filter->system, step, &particles, mean, variances, step->work);
 }
 
 /* A filter that has lost track has put its weight on a particle or two at the cloud's edge, so it
@@ -299,18 +321,21 @@ static void particle_widen(const lt_filter *filter, double *belief, double facto
     const lt_particle_settings *settings = filter->settings;
     lt_cloud particles = {belief, filter->system.states, settings->particles};
     lt_cloud_inflate(&particles, factor);
-    fill(log_weights_of(&particles), particles.count, -log(particles.count));
+    equalize(&particles);
 }
 
 static bool particle_accepts(const lt_filter *filter, const double *belief)
 {
-    const lt_particle_settings *settings = filter->settings;
-    const double *logs = belief + filter->system.states * settings->particles;
+    lt_cloud particles = particles_of(filter, belief);
     double sum = 0;
-    for (size_t k = 0; k < settings->particles; k++) {
-        sum += exp(logs[k]);
+    for (size_t k = 0; k < particles.count; k++) {
+        if (fabs(particles.weights[k] - exp(log_weights_of(&particles)[k])) > WEIGHT_SLACK ||
+            particles.weights[k] < 0) {
+            return false;
+        }
+        sum += particles.weights[k];
     }
-    return fabs(sum - 1) < 1e-6;
+    return fabs(sum - 1) < WEIGHT_SLACK;
 }
 
 const lt_filter_method lt_particle = {

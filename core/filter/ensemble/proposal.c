@@ -53,13 +53,17 @@ LT_VECTORIZED static void residuals_find(const lt_system *system, const lt_evide
 LT_VECTORIZED static void score_gaussian(const lt_whitener *whitener, double sign,
                                          double *residuals, size_t N, double *scores)
 {
-    lt_whitener_apply(whitener, residuals, N);
+    if (whitener->factor) {
+        lt_whitener_apply(whitener, residuals, N);
+    }
     for (size_t i = 0; i < whitener->size; i++) {
         const double *row = residuals + i * N;
+        double scale = whitener->factor ? 1 : whitener->inverses[i];
         double constant = i == 0 ? whitener->log_normal : 0;
 #pragma omp simd
         for (size_t k = 0; k < N; k++) {
-            scores[k] += sign * (constant - 0.5 * row[k] * row[k]);
+            double white = scale * row[k];
+            scores[k] += sign * (constant - 0.5 * white * white);
         }
     }
 }
