@@ -58,6 +58,9 @@ typedef struct {
     bool converged;
 } lt_identified;
 
+/* How many numbers are free; a covariance's pair of entries counts once. */
+size_t lt_identify_free_count(const lt_identification *problem);
+
 /* The bytes that lt_identify takes, for a caller that keeps a budget. */
 double lt_identify_bytes(const lt_identification *problem);
 

@@ -91,7 +91,7 @@ static size_t lloyd_list_doubtful(const lloyd *run, const lt_span *slab, size_t 
 static void lloyd_slab(const void *user, const lt_span *slab)
 {
     const lloyd *run = user;
-    size_t rows[LT_SLAB_ROWS];
+    size_t rows[LT_SLAB_ROWS] = {0};
     size_t count = lloyd_list_doubtful(run, slab, rows);
     lt_nearest found;
     lt_nearest_find(lloyd_centers(run), run->data, rows, count, slab->scratch, &found);

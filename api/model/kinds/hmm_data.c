@@ -1,12 +1,9 @@
 #include "api/model/kinds/hmm_data.h"
 
-#include "api/format/number.h"
+#include <stdlib.h>
 
-static bool need_rows(model_call *call)
-{
-    return (call->data && call->data->row_count > 0) ||
-           refuse(call->scope, HTTP_INVALID, "data", "give the sequence in \"data\", or as a file");
-}
+#include "api/format/number.h"
+#include "core/embed/vocabulary.h"
 
 static bool is_candidate(const column *each, const column *time)
 {
@@ -57,7 +54,7 @@ bool hmm_data_is_gaussian(model_call *call, bool *gaussian)
 bool hmm_data_points(model_call *call, lt_matrix *steps)
 {
     const column *time = NULL;
-    if (!need_rows(call) || !find_time(call, &time)) {
+    if (!model_need_rows(call) || !find_time(call, &time)) {
         return false;
     }
     if (!call->model || record_find(&call->model->state, ".columns")) {
@@ -116,31 +113,52 @@ static size_t count_whole_numbers(const column *column, size_t rows, size_t most
     return count;
 }
 
+/* A cell as text, or NULL when it is missing. A number is spelt in `room`. */
+static const char *cell_spell(const column *column, size_t row, char room[NUMBER_TEXT_SIZE])
+{
+    if (column->type == COLUMN_TEXT) {
+        return column->texts[row];
+    }
+    double value = column_number(column, row);
+    if (isnan(value)) {
+        return NULL;
+    }
+    if (column->type == COLUMN_FLAG) {
+        return value != 0 ? "true" : "false";
+    }
+    number_print(value, room);
+    return room;
+}
+
+static int names_compare(const void *a, const void *b)
+{
+    return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
 static bool gather_distinct(model_call *call, const column *column, hmm_parameters *parameters)
 {
-    const double per_row = 128; /* a text, its entry, and their overheads */
     scope *scope = call->scope;
-    size_t rows = call->data->row_count;
-    const char **names =
-        scope_reserve(scope, per_row * rows) ? LT_ARRAY(&scope->arena, const char *, rows) : NULL;
-    size_t present = 0;
-    for (size_t row = 0; names && row < rows; row++) {
-        if (!column_text(scope, column, row, &names[present])) {
+    lt_vocabulary seen = {0};
+    for (size_t row = 0; row < call->data->row_count; row++) {
+        char room[NUMBER_TEXT_SIZE];
+        const char *text = cell_spell(column, row, room);
+        if (!text || lt_vocabulary_find(&seen, text) != LT_NO_WORD) {
+            continue;
+        }
+        text = lt_arena_text(&scope->arena, text, strlen(text));
+        if (!text || lt_vocabulary_add(&scope->arena, &seen, text) != LT_OK ||
+            !scope_within(scope, LIMIT_COLUMNS, seen.count, "symbols",
+                          "that counts the symbols; try emission_type=gaussian")) {
             return false;
         }
-        present += names[present] != NULL;
     }
-    const symbol_entry *index = names ? symbols_index(&scope->arena, names, present) : NULL;
-    size_t count = 0;
-    for (size_t i = 0; index && i < present; i++) {
-        if (i == 0 || strcmp(index[i].name, index[i - 1].name) != 0) {
-            names[count++] = index[i].name;
-        }
+    if (seen.count == 0) {
+        return refuse(scope, HTTP_INVALID, "data", "every step is missing; send some observations");
     }
-    parameters->model.names = names;
-    parameters->model.symbols = count;
-    return index && (count > 0 || refuse(scope, HTTP_INVALID, "data", "every step is missing")) &&
-           scope_within(scope, LIMIT_COLUMNS, count, "symbols", "try emission_type=gaussian");
+    qsort(seen.words, seen.count, sizeof *seen.words, names_compare);
+    parameters->model.names = seen.words;
+    parameters->model.symbols = seen.count;
+    return true;
 }
 
 static bool discover_symbols(model_call *call, const column *column, hmm_parameters *parameters)
@@ -190,19 +208,16 @@ static bool look_up(model_call *call, const column *column, const hmm_parameters
     scope *scope = call->scope;
     size_t count = parameters->model.symbols;
     size_t rows = call->data->row_count;
-    const symbol_entry *index = symbols_index(&scope->arena, names, count);
     double *places = LT_ARRAY(&scope->arena, double, rows);
-    for (size_t row = 0; index && places && row < rows; row++) {
-        char spelt[NUMBER_TEXT_SIZE];
-        const char *text = NULL;
-        if (column->type == COLUMN_NUMBER && !isnan(column_number(column, row))) {
-            spelt[number_print(column_number(column, row), spelt)] = '\0';
-            text = spelt;
-        } else if (!column_text(scope, column, row, &text)) {
-            return false;
-        }
-        size_t place = text ? symbols_find(index, count, text) : 0;
-        if (place == SIZE_MAX) {
+    lt_vocabulary known;
+    if (!places || lt_vocabulary_of(&scope->arena, names, count, &known) != LT_OK) {
+        return false;
+    }
+    for (size_t row = 0; row < rows; row++) {
+        char room[NUMBER_TEXT_SIZE];
+        const char *text = cell_spell(column, row, room);
+        uint32_t place = text ? lt_vocabulary_find(&known, text) : 0;
+        if (place == LT_NO_WORD) {
             return refuse(
                 scope, HTTP_INVALID, "data",
                 "%s holds the unknown symbol \"%.80s\"; the model's %zu `symbols` run from "
@@ -212,12 +227,12 @@ static bool look_up(model_call *call, const column *column, const hmm_parameters
         places[row] = text ? (double)place : NAN;
     }
     *steps = (lt_matrix){places, rows, 1};
-    return index && places;
+    return true;
 }
 
 bool hmm_data_symbols(model_call *call, hmm_parameters *parameters, lt_matrix *steps)
 {
-    const column *column = need_rows(call) ? find_symbol_column(call) : NULL;
+    const column *column = model_need_rows(call) ? find_symbol_column(call) : NULL;
     if (!column ||
         (parameters->model.symbols == 0 && !discover_symbols(call, column, parameters))) {
         return false;

@@ -1,8 +1,7 @@
 #include "api/model/kinds/hmm_parameters.h"
 
-#include <stdlib.h>
-
 #include "api/model/kinds/latent.h"
+#include "core/embed/vocabulary.h"
 
 const option hmm_parameter_options[] = {
     {"emission_type", OPTION_CHOICE, .choices = "categorical|gaussian",
@@ -16,31 +15,6 @@ const option hmm_parameter_options[] = {
     COVARIANCE_TYPE_OPTION("diag"),
     {0},
 };
-
-static int entries_compare(const void *a, const void *b)
-{
-    return strcmp(((const symbol_entry *)a)->name, ((const symbol_entry *)b)->name);
-}
-
-symbol_entry *symbols_index(lt_arena *arena, const char *const *names, size_t count)
-{
-    symbol_entry *index = LT_ARRAY(arena, symbol_entry, count);
-    if (!index) {
-        return NULL;
-    }
-    for (size_t i = 0; i < count; i++) {
-        index[i] = (symbol_entry){names[i], i};
-    }
-    qsort(index, count, sizeof *index, entries_compare);
-    return index;
-}
-
-size_t symbols_find(const symbol_entry *index, size_t count, const char *name)
-{
-    const symbol_entry *found =
-        bsearch(&(symbol_entry){name}, index, count, sizeof *index, entries_compare);
-    return found ? found->place : SIZE_MAX;
-}
 
 bool hmm_options_are_gaussian(const options *options)
 {
@@ -70,14 +44,14 @@ static bool read_symbols(scope *scope, lt_arena *arena, const option_value *give
 {
     size_t count = given->name_count;
     const char **names = LT_ARRAY(arena, const char *, count);
-    const symbol_entry *index = symbols_index(&scope->arena, given->names, count);
-    if (!names || !index) {
+    lt_vocabulary known;
+    if (!names || lt_vocabulary_of(&scope->arena, given->names, count, &known) != LT_OK) {
         return false;
     }
     for (size_t i = 0; i < count; i++) {
-        if (i > 0 && strcmp(index[i - 1].name, index[i].name) == 0) {
+        if (lt_vocabulary_find(&known, given->names[i]) != i) {
             return refuse(scope, HTTP_INVALID, "symbols", "symbols lists \"%s\" twice",
-                          index[i].name);
+                          given->names[i]);
         }
         names[i] = lt_arena_text(arena, given->names[i], strlen(given->names[i]));
     }

@@ -28,16 +28,4 @@ bool hmm_parameters_need_all(scope *scope, const hmm_parameters *parameters, con
 /* Writes them as the members that hmm_parameters_read takes. */
 void hmm_parameters_emit(buffer *out, const hmm_parameters *parameters);
 
-/* Distinct names, sorted for search. */
-typedef struct {
-    const char *name;
-    size_t place;
-} symbol_entry;
-
-/* The entries of `count` names in order of name, or NULL. */
-symbol_entry *symbols_index(lt_arena *arena, const char *const *names, size_t count);
-
-/* The place of `name`, or SIZE_MAX. */
-size_t symbols_find(const symbol_entry *index, size_t count, const char *name);
-
 #endif

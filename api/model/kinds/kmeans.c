@@ -54,7 +54,7 @@ static bool kmeans_fit(model_call *call)
     const double per_row = 20 * sizeof(double); /* bounds, labels and the seeding's candidates */
     kmeans_order order = {.options.em = latent_em_options(call->options)};
     latent_sizes sizes;
-    lt_kmeans result;
+    lt_kmeans result = {0};
     if (!model_features(call, MISSING_BY_OPTION, NULL, &order.data) ||
         !kmeans_read_start(call, &order, &sizes) ||
         !scope_reserve(call->scope, per_row * order.data.rows +

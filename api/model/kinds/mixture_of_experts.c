@@ -41,11 +41,8 @@ static const column *target_choose(model_call *call)
 static bool target_read(model_call *call, const column *target, const double **y)
 {
     lt_matrix values;
-    if (target->type == COLUMN_TEXT) {
-        return refuse(call->scope, HTTP_INVALID, "target", "the target \"%s\" must hold numbers",
-                      target->name);
-    }
-    if (!table_matrix(call->scope, call->data, &(selection){&target, 1}, &values)) {
+    if (!table_check_numeric(call->scope, call->data, target, "target") ||
+        !table_matrix(call->scope, call->data, &(selection){&target, 1}, &values)) {
         return false;
     }
     *y = lt_all_finite(values.values, values.rows) ? values.values : NULL;

@@ -159,7 +159,7 @@ static bool filter_is_kalman(const lt_filter *filter)
     return filter->method == &lt_kalman || filter->method == &lt_kalman_square_root;
 }
 
-static size_t problem_free_count(const lt_identification *problem)
+size_t lt_identify_free_count(const lt_identification *problem)
 {
     size_t count = 0;
     for (lt_part p = 0; p < LT_PART_COUNT; p++) {
@@ -185,7 +185,7 @@ double lt_identify_bytes(const lt_identification *problem)
 {
     const double matrices = 8; /* of the size of the workspace, for the parts and their sums */
     const lt_system *system = &problem->start->system;
-    double free_count = problem_free_count(problem);
+    double free_count = lt_identify_free_count(problem);
     double tape = (recordings_longest(&problem->data) + 1.0) * lt_search_record_size(system);
     return (tape + matrices * lt_search_work_size(system) + free_count * free_count) *
            sizeof(double);
@@ -291,12 +291,13 @@ static void search_wake_variances(const lt_search *search, const double *varianc
 static lt_status search_solve(lt_search *search, lt_identified *result)
 {
     const lt_identification *problem = search->problem;
-    *result = (lt_identified){.free_parameters = problem_free_count(problem), .converged = true};
+    *result =
+        (lt_identified){.free_parameters = lt_identify_free_count(problem), .converged = true};
     result->readings = search_survey(search, search->work);
     if (result->readings <= result->free_parameters + (result->free_parameters > 0)) {
         return lt_fail(
             search->task, LT_INVALID, "data",
-            "%zu readings are too few to estimate %zu numbers; send more, or estimate fewer",
+            "%zu readings are too few to estimate %zu numbers; send more, or `estimate` fewer",
             result->readings, result->free_parameters);
     }
     search_wake_variances(search, search->work);
