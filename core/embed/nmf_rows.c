@@ -271,7 +271,7 @@ static lt_status update_by_entries(const lt_task *task, update *job, double *tot
     }
     lt_blocks pass = {
         .count = X->rows,
-        .grain = grain_for((lt_sparse_count(X) / X->rows + k) * k * k),
+        .grain = grain_for((lt_sparse_count(X) / lt_max(X->rows, 1) + k) * k * k),
         .scratch = lt_nnls_scratch(k) + k * k + longest * (k + 2),
         .body = job->objective->loss == LT_NMF_KL ? solve_kl_block : solve_partial_block,
         .user = job,

@@ -201,10 +201,7 @@ END_TEST
 
 START_TEST(tfidf_reads_any_script_and_survives_bad_bytes)
 {
-    const char *const documents[] = {"Ÿes ÿES, a the", NULL,
-                                     "ДОМ\xff"
-                                     "ÿes\xe2\x82",
-                                     "", "x"};
+    const char *const documents[] = {"Ÿes ÿES, a the", NULL, "ДОМ\377ÿes\342\202", "", "x"};
     const char *const stop_words[] = {"THE"};
     lt_tfidf_options options = {stop_words, 1, .max_documents = 5};
     lt_task task = {0};
