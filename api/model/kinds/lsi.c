@@ -80,8 +80,8 @@ static const column *find_documents(model_call *call)
 static const char *const *read_documents(model_call *call)
 {
     scope *scope = call->scope;
-    const column *chosen = map_need_rows(call) ? find_documents(call) : NULL;
-    if (!chosen || !map_collect_labels(call, &(selection){&chosen, 1}) ||
+    const column *chosen = model_need_rows(call) ? find_documents(call) : NULL;
+    if (!chosen || !model_collect_labels(call, &(selection){&chosen, 1}) ||
         !scope_reserve(scope, (double)BYTES_PER_TEXT_BYTE * text_size(call->data, chosen))) {
         return NULL;
     }

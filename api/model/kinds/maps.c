@@ -77,29 +77,6 @@ const record_item *map_load_texts(model_call *call, const char *name, size_t cou
     return whole || record_damaged(call->scope, name) ? item : NULL;
 }
 
-bool map_need_rows(model_call *call)
-{
-    return (call->data && call->data->row_count > 0) ||
-           refuse(call->scope, HTTP_INVALID, "data",
-                  "this needs rows: send a file with --data-binary @file, or JSON with \"data\"");
-}
-
-bool map_collect_labels(model_call *call, const selection *used)
-{
-    const table *data = call->data;
-    call->labels = (table){.row_count = data->row_count, .named = true};
-    for (const column *each = data->columns; each < data->columns + data->column_count; each++) {
-        bool wanted = each->label || each->type != COLUMN_NUMBER;
-        for (size_t c = 0; wanted && c < used->count; c++) {
-            wanted = used->columns[c] != each;
-        }
-        if (wanted && !table_add(call->scope, &call->labels, *each)) {
-            return false;
-        }
-    }
-    return true;
-}
-
 bool map_load_metric(model_call *call, lt_metric *metric)
 {
     size_t number = 0;

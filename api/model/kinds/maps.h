@@ -41,12 +41,6 @@ bool map_load(model_call *call, const char *name, size_t rows, size_t cols, lt_m
 /* A stored list of texts, none of them NULL, that is not empty. `count` may be RECORD_ANY. */
 const record_item *map_load_texts(model_call *call, const char *name, size_t count);
 
-/* For a kind that chooses its own columns: a 422 unless the request has rows. */
-bool map_need_rows(model_call *call);
-
-/* Makes labels of the columns that were not `used`, but for plain numbers. */
-bool map_collect_labels(model_call *call, const selection *used);
-
 /* The stored number `metric`. */
 bool map_load_metric(model_call *call, lt_metric *metric);
 

@@ -208,7 +208,7 @@ static bool read_indicators(model_call *call, const selection *chosen, coding *c
     lt_arena *arena = &call->scope->arena;
     size_t rows = call->data->row_count;
     size_t cols = category_count(coding);
-    if (!map_collect_labels(call, chosen) ||
+    if (!model_collect_labels(call, chosen) ||
         !scope_reserve(call->scope, (double)sizeof(double) * rows * (cols + chosen->count))) {
         return false;
     }
@@ -285,7 +285,7 @@ static bool fit(model_call *call)
     selection chosen;
     coding coding;
     lt_matrix indicators;
-    if (!map_need_rows(call) || !choose_columns(call, &chosen) ||
+    if (!model_need_rows(call) || !choose_columns(call, &chosen) ||
         !learn_categories(call, &chosen, &coding) ||
         !read_indicators(call, &chosen, &coding, &indicators)) {
         return false;
@@ -300,7 +300,7 @@ static bool transform(model_call *call)
     coding coding;
     lt_pca pca;
     lt_matrix indicators;
-    return map_need_rows(call) && load(call, &coding, &pca) &&
+    return model_need_rows(call) && load(call, &coding, &pca) &&
            match_columns(call, &coding, &chosen) &&
            read_indicators(call, &chosen, &coding, &indicators) &&
            pca_embed(call, &pca, &indicators);
