@@ -49,6 +49,7 @@ typedef struct {
     lt_scan *scans;
     uint32_t *links; /* rows × link_count: a point's neighbours, and points that have it as one */
     size_t link_count;
+    size_t breadth; /* how many of a point's nearest have their links followed */
     atomic_size_t measured;
 } descent;
 
@@ -89,7 +90,7 @@ static void links_follow(const descent *d, const lt_scan *scan, row_set *followe
 {
     size_t known = followed->count;
     for (size_t q = 0; q < scan->count; q++) {
-        for (size_t rank = 0; rank < scan->k; rank++) {
+        for (size_t rank = 0; rank < d->breadth; rank++) {
             set_add(followed, &(uint32_t){lt_scan_neighbor(scan, q, rank)}, 1);
         }
     }
@@ -179,6 +180,7 @@ static lt_status round_run(descent *d, size_t round, size_t length, lt_arena *li
     }
     if (status == LT_OK) {
         d->measured = 0;
+        d->breadth = lt_min(length, FIRST_LENGTH * round + length / 8);
         lt_parallel_for(task->pool, d->points->rows, LT_SCAN_LANES, leaf_search, d);
         d->last = d->next;
         status = lt_cancelled(task) ? LT_CANCELLED : LT_OK;

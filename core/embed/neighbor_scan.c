@@ -153,6 +153,9 @@ LT_VECTORIZED static void scan_panel(lt_scan *scan, const uint32_t *candidates, 
 void lt_scan_offer(lt_scan *scan, const uint32_t *candidates, size_t count)
 {
     for (size_t first = 0; first < count; first += PANEL) {
+        for (size_t c = first + PANEL; c < lt_min(first + (size_t)2 * PANEL, count); c++) {
+            lt_point_prefetch(scan->reference, candidates[c]);
+        }
         scan_panel(scan, candidates + first, lt_min(PANEL, count - first));
     }
 }

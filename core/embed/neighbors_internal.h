@@ -9,6 +9,15 @@ enum {
     LT_SCAN_PANEL = 32, /* candidates in a tile: one bit each in a word */
 };
 
+/* Asks for the start of a row that will be read soon; the processor follows a longer one itself. */
+static inline void lt_point_prefetch(const lt_points *points, size_t row)
+{
+    const size_t line = 16;
+    for (size_t j = 0; j < lt_min(points->cols, 4 * line); j += line) {
+        __builtin_prefetch(lt_point(points, row) + j);
+    }
+}
+
 /* One thread's search for the neighbours of a block of queries, which lie across vector lanes. */
 typedef struct {
     const lt_points *reference;

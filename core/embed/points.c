@@ -2,7 +2,6 @@
 
 #include <float.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/numeric/parallel.h"
@@ -109,13 +108,6 @@ static lt_status points_fill(lt_task *task, lt_arena *arena, lt_matrix data, lt_
     return LT_OK;
 }
 
-static int compare_doubles(const void *a, const void *b)
-{
-    double left = *(const double *)a;
-    double right = *(const double *)b;
-    return (left > right) - (left < right);
-}
-
 /* The medians of a sample. An outlier would drag a mean away from all the other rows. */
 static void center_on_medians(lt_matrix data, double *center)
 {
@@ -125,7 +117,7 @@ static void center_on_medians(lt_matrix data, double *center)
         for (size_t i = 0; i < count; i++) {
             sample[i] = data.values[i * data.rows / count * data.cols + j];
         }
-        qsort(sample, count, sizeof *sample, compare_doubles);
+        lt_sort(sample, count);
         center[j] = sample[count / 2];
     }
 }

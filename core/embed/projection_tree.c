@@ -14,6 +14,7 @@
 enum {
     LEAF = LT_SCAN_LANES,
     MOST_MEANS_STEPS = 96,
+    PREFETCH_AHEAD = 8,
     SHARED_DEPTH = 4, /* below it, one thread finishes a subtree while its rows are in cache */
 };
 
@@ -73,6 +74,7 @@ static void node_split(const tree *t, size_t depth, size_t node, float *centers)
     lt_random random = lt_random_stream(t->seed, ((uint64_t)1 << depth) + node);
     direction_choose(t->points, keys, count, &random, centers);
     for (size_t i = 0; i < count; i++) {
+        lt_point_prefetch(t->points, (uint32_t)keys[lt_min(i + PREFETCH_AHEAD, count - 1)]);
         uint32_t row = (uint32_t)keys[i];
         float along = cblas_sdot((int)t->points->cols, lt_point(t->points, row), 1, centers, 1);
         keys[i] = lt_split_key(along, row);

@@ -99,7 +99,7 @@ static lt_status draft_string(const lt_draft *draft, lt_arena *arena, const lt_a
         status = lt_draft_start(draft, &graph, START_SPREAD);
     }
     if (status == LT_OK) {
-        status = lt_tsne_edges_create(arena, &graph, affinity->size, edges);
+        status = lt_tsne_edges_create(draft->task, arena, &graph, affinity->size, edges);
     }
     lt_arena_release(&work);
     return status;

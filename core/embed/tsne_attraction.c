@@ -6,58 +6,90 @@
 #include "core/numeric/parallel.h"
 
 enum {
-    LANES = 4 /* wider vectors gain nothing, and gather instructions are slower than loads */
+    ROW_GRAIN = 1024,
+    LANES = 4, /* wider vectors gain nothing, and gather instructions are slower than loads */
 };
 
 /* An edge is stiff above this share of what each would weigh if a point had `perplexity` equal
  * neighbours. That leaves about two edges in three, with a tenth of the weight, slack. */
 static const double STIFF_SHARE = 0.1;
 
-/* The graph's entries from `least` up to but not including `most`, times `scale`. */
-static lt_status springs_select(lt_arena *arena, const lt_sparse *graph, double least, double most,
-                                double scale, lt_springs *springs)
+typedef struct {
+    const lt_task *task;
+    const lt_sparse *graph;
+    double least_stiff;
+    double scale;
+    lt_tsne_edges *edges;
+} sorting;
+
+static size_t padded(size_t count)
 {
-    size_t n = graph->rows;
-    size_t *starts = LT_ARRAY(arena, size_t, n + 1);
-    if (!starts) {
-        return LT_NO_MEMORY;
-    }
-    for (size_t i = 0; i < n; i++) {
-        size_t count = 0;
-        for (size_t e = graph->starts[i]; e < graph->starts[i + 1]; e++) {
-            count += (graph->values[e] >= least) & (graph->values[e] < most);
-        }
-        starts[i + 1] = starts[i] + lt_chunk_count(count, LANES) * LANES;
-    }
-    uint32_t *targets = LT_ARRAY(arena, uint32_t, starts[n] + 1);
-    float *weights = LT_ARRAY(arena, float, starts[n] + 1);
-    if (!targets || !weights) {
-        return LT_NO_MEMORY;
-    }
-    for (size_t i = 0; i < n; i++) {
-        size_t at = starts[i];
-        for (size_t e = graph->starts[i]; e < graph->starts[i + 1]; e++) {
-            targets[at] = graph->columns[e];
-            weights[at] = (float)(graph->values[e] * scale);
-            at += (graph->values[e] >= least) & (graph->values[e] < most);
-        }
-        weights[at] = 0;
-    }
-    *springs = (lt_springs){n, starts, targets, weights};
-    return LT_OK;
+    return lt_chunk_count(count, LANES) * LANES;
 }
 
-lt_status lt_tsne_edges_create(lt_arena *arena, const lt_sparse *graph, double perplexity,
-                               lt_tsne_edges *edges)
+/* Leaves each row's padded sizes where the next row's starts will be. */
+static void rows_count(void *user, size_t begin, size_t end, size_t lane)
 {
+    (void)lane;
+    const sorting *job = user;
+    const size_t *starts = job->graph->starts;
+    for (size_t i = begin; i < end; i++) {
+        size_t stiff = 0;
+        for (size_t e = starts[i]; e < starts[i + 1]; e++) {
+            stiff += job->graph->values[e] >= job->least_stiff;
+        }
+        job->edges->stiff.starts[i + 1] = padded(stiff);
+        job->edges->slack.starts[i + 1] = padded(starts[i + 1] - starts[i] - stiff);
+    }
+}
+
+static void rows_sort(void *user, size_t begin, size_t end, size_t lane)
+{
+    (void)lane;
+    const sorting *job = user;
+    const lt_sparse *graph = job->graph;
+    const lt_springs kinds[] = {job->edges->slack, job->edges->stiff};
+    for (size_t i = begin; i < end && !lt_cancelled(job->task); i++) {
+        size_t next[] = {kinds[0].starts[i], kinds[1].starts[i]};
+        for (size_t e = graph->starts[i]; e < graph->starts[i + 1]; e++) {
+            size_t kind = graph->values[e] >= job->least_stiff;
+            size_t at = next[kind]++;
+            kinds[kind].targets[at] = graph->columns[e];
+            kinds[kind].weights[at] = (float)(graph->values[e] * job->scale);
+        }
+    }
+}
+
+static lt_status springs_allocate(lt_arena *arena, lt_springs *springs)
+{
+    for (size_t i = 0; i < springs->rows; i++) {
+        springs->starts[i + 1] += springs->starts[i];
+    }
+    springs->targets = LT_ARRAY(arena, uint32_t, springs->starts[springs->rows]);
+    springs->weights = LT_ARRAY(arena, float, springs->starts[springs->rows]);
+    return arena->failed ? LT_NO_MEMORY : LT_OK;
+}
+
+lt_status lt_tsne_edges_create(const lt_task *task, lt_arena *arena, const lt_sparse *graph,
+                               double perplexity, lt_tsne_edges *edges)
+{
+    size_t n = graph->rows;
+    edges->stiff = (lt_springs){n, LT_ARRAY(arena, size_t, n + 1)};
+    edges->slack = (lt_springs){n, LT_ARRAY(arena, size_t, n + 1)};
+    if (arena->failed) {
+        return LT_NO_MEMORY;
+    }
     double total = 0;
 #pragma omp simd reduction(+ : total)
     for (size_t e = 0; e < lt_sparse_count(graph); e++) {
         total += graph->values[e];
     }
-    double stiff = STIFF_SHARE * total / graph->rows / perplexity;
-    LT_TRY(springs_select(arena, graph, stiff, INFINITY, 1 / total, &edges->stiff));
-    return springs_select(arena, graph, 0, stiff, 1 / total, &edges->slack);
+    sorting job = {task, graph, STIFF_SHARE * total / n / fmax(perplexity, 1), 1 / total, edges};
+    lt_parallel_for(task->pool, n, ROW_GRAIN, rows_count, &job);
+    LT_TRY(springs_allocate(arena, &edges->stiff));
+    LT_TRY(springs_allocate(arena, &edges->slack));
+    lt_parallel_for(task->pool, n, ROW_GRAIN, rows_sort, &job);
+    return lt_cancelled(task) ? LT_CANCELLED : LT_OK;
 }
 
 /* The places of LANES points, an axis to a vector. */

@@ -39,8 +39,8 @@ typedef struct {
 } lt_tsne_edges;
 
 /* From a symmetric graph of any total weight; that of the edges is 1. */
-lt_status lt_tsne_edges_create(lt_arena *arena, const lt_sparse *graph, double perplexity,
-                               lt_tsne_edges *edges);
+lt_status lt_tsne_edges_create(const lt_task *task, lt_arena *arena, const lt_sparse *graph,
+                               double perplexity, lt_tsne_edges *edges);
 
 /* Fills the rows [begin, end) of `pull`. */
 void lt_springs_pull(const lt_springs *springs, const float *places, size_t width, size_t begin,

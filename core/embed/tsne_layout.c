@@ -44,7 +44,7 @@ typedef struct {
     lt_status pushed;
     double *sums; /* one for each chunk of a loop */
 
-    size_t iteration;
+    bool slack_due;
     float exaggeration;
     float rate;
 } descent;
@@ -82,7 +82,7 @@ static void forces_part(void *user, size_t part, size_t end, size_t lane)
     size_t first = (part - 1) * ROW_GRAIN;
     size_t last = lt_min(part * ROW_GRAIN, d->n);
     lt_springs_pull(&d->edges->stiff, d->places, d->width, first, last, d->stiff_pull);
-    if (d->iteration % SLACK_PERIOD == 0) {
+    if (d->slack_due) {
         lt_springs_pull(&d->edges->slack, d->places, d->width, first, last, d->slack_pull);
     }
 }
@@ -162,7 +162,7 @@ static lt_status descent_run(descent *d, const lt_tsne_options *options, size_t 
     }
     for (size_t i = 0; i < options->max_iter; i++) {
         LT_TRY(lt_progress(d->task, "layout", (double)i / options->max_iter));
-        d->iteration = i;
+        d->slack_due = i % SLACK_PERIOD == 0 || options->method == LT_TSNE_EXACT;
         LT_TRY(forces_sum(d));
         d->exaggeration = i < early ? (float)options->early_exaggeration : 1;
         d->rate = options->learning_rate > 0 ? (float)options->learning_rate

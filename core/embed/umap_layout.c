@@ -137,11 +137,11 @@ LT_INLINE void block_force(const layout *l, size_t dims, size_t block, size_t la
                 partners[d * LANES + q] = partner[d * l->stride];
             }
         }
-        force_add(l, dims, true, twice, own, partners, LANES, force);
         for (size_t s = 0; s < l->negatives; s++) {
             const float *run = l->strangers + lt_random_below(&random, l->n);
             force_add(l, dims, false, once, own, run, l->stride, force);
         }
+        force_add(l, dims, true, twice, own, partners, LANES, force);
     }
 }
 

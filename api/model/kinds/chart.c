@@ -25,15 +25,14 @@ void chart_keep(model_call *call, const lt_chart_fit *fit)
     record *state = &call->state;
     const lt_chart *chart = &fit->chart;
     const lt_points *points = &chart->points;
-    record_put_number(scope, state, "metric", points->metric);
-    record_put_number(scope, state, "unit", points->unit);
     record_put_number(scope, state, "rows", chart->rows);
-    map_put(call, "center", points->center, 1, points->cols);
     record_put(scope, state, "sources", RECORD_INDICES, chart->sources, points->rows, 1);
     record_put(scope, state, "places", RECORD_FLOATS, chart->places, points->rows, chart->dims);
-    if (points->metric != LT_PRECOMPUTED) {
-        record_put(scope, state, "points", RECORD_FLOATS, points->values, points->rows,
-                   points->cols);
+    if (points->metric == LT_PRECOMPUTED) { /* new rows bring their own distances */
+        record_put_number(scope, state, "metric", points->metric);
+        record_put_number(scope, state, "unit", points->unit);
+    } else {
+        map_put_points(call, points);
     }
     call->matrix = fit->embedding;
     emit_number(&call->out, "neighbor_recall", fit->neighbor_recall);
@@ -77,30 +76,24 @@ static bool load_places(model_call *call, size_t most_dims, lt_chart *chart)
 }
 
 /* `points->rows` is already set. */
-static bool load_points(model_call *call, size_t features, lt_points *points)
+static bool load_points(model_call *call, lt_points *points)
 {
-    if (!map_load_metric(call, &points->metric) ||
-        !chart_load_number(call, "unit", DBL_MIN, DBL_MAX, &points->unit)) {
+    if (!map_load_metric(call, &points->metric)) {
         return false;
     }
-    bool precomputed = points->metric == LT_PRECOMPUTED;
-    points->cols = precomputed ? points->rows : features + (points->metric == LT_COSINE);
-    points->center = record_doubles(call->scope, &call->model->state, "center", 1, points->cols);
-    if (!points->center || precomputed) {
-        return points->center != NULL;
+    if (points->metric != LT_PRECOMPUTED) {
+        return map_load_points(call, points->rows, points);
     }
-    const record_item *values = record_need(call->scope, &call->model->state, "points",
-                                            RECORD_FLOATS, points->rows, points->cols);
-    points->values = values ? values->floats : NULL;
-    return values != NULL;
+    points->cols = points->rows;
+    points->center = LT_ARRAY(&call->scope->arena, double, points->cols);
+    return points->center && chart_load_number(call, "unit", DBL_MIN, DBL_MAX, &points->unit);
 }
 
 bool chart_query_open(model_call *call, size_t most_dims, chart_query *query)
 {
     *query = (chart_query){0};
     if (!model_features(call, MISSING_BY_OPTION, NULL, &query->features) ||
-        !load_places(call, most_dims, &query->chart) ||
-        !load_points(call, query->features.cols, &query->chart.points) ||
+        !load_places(call, most_dims, &query->chart) || !load_points(call, &query->chart.points) ||
         !scope_reserve(call->scope, lt_chart_placing_memory(&query->chart, query->features.rows))) {
         return false;
     }

@@ -62,7 +62,7 @@ static lt_tsne_edges edges_draw(lt_arena *arena, size_t n, double *P)
         P[i] /= total;
     }
     lt_tsne_edges edges;
-    assert_ok(lt_tsne_edges_create(arena, &graph, 10, &edges));
+    assert_ok(lt_tsne_edges_create(&(lt_task){0}, arena, &graph, 10, &edges));
     ck_assert(edges.stiff.starts[n] > 0 && edges.slack.starts[n] > 0);
     return edges;
 }
