@@ -81,8 +81,8 @@ static void body_discard(connection *link, const store_change *change)
         connection_query(link, "SELECT body, body_size FROM names WHERE space = ? AND name = ?",
                          SQL_VALUES(sql_integer(change->space), sql_text(change->name)));
     bool found = connection_step(link, row);
-    uint64_t owner = found ? column_integer(row, 0) : 0;
-    uint64_t size = found ? column_integer(row, 1) : 0;
+    uint64_t owner = found ? row_integer(row, 0) : 0;
+    uint64_t size = found ? row_integer(row, 1) : 0;
     sqlite3_reset(row);
     if (size > PART_SIZE) {
         body_loosen(link, owner);

@@ -127,7 +127,7 @@ bool connection_step(connection *link, sqlite3_stmt *statement)
 uint64_t connection_run(connection *link, const char *sql, const sql_value *values)
 {
     sqlite3_stmt *statement = connection_query(link, sql, values);
-    uint64_t value = connection_step(link, statement) ? column_integer(statement, 0) : 0;
+    uint64_t value = connection_step(link, statement) ? row_integer(statement, 0) : 0;
     sqlite3_reset(statement);
     return value;
 }
@@ -149,7 +149,7 @@ void connection_rollback(connection *link)
     }
 }
 
-store_bytes column_bytes(connection *link, sqlite3_stmt *statement, int column)
+store_bytes row_bytes(connection *link, sqlite3_stmt *statement, int column)
 {
     const void *data = sqlite3_column_blob(statement, column);
     if (!data) {
@@ -159,7 +159,7 @@ store_bytes column_bytes(connection *link, sqlite3_stmt *statement, int column)
     return (store_bytes){data, (size_t)sqlite3_column_bytes(statement, column)};
 }
 
-const char *column_text(connection *link, sqlite3_stmt *statement, int column)
+const char *row_text(connection *link, sqlite3_stmt *statement, int column)
 {
     const char *text = (const char *)sqlite3_column_text(statement, column);
     if (!text) {

@@ -51,10 +51,10 @@ void connection_script(connection *link, const char *sql);
 void connection_rollback(connection *link);
 
 /* Both last until the next step, and never give NULL. */
-store_bytes column_bytes(connection *link, sqlite3_stmt *statement, int column);
-const char *column_text(connection *link, sqlite3_stmt *statement, int column);
+store_bytes row_bytes(connection *link, sqlite3_stmt *statement, int column);
+const char *row_text(connection *link, sqlite3_stmt *statement, int column);
 
-static inline uint64_t column_integer(sqlite3_stmt *statement, int column)
+static inline uint64_t row_integer(sqlite3_stmt *statement, int column)
 {
     return (uint64_t)sqlite3_column_int64(statement, column);
 }

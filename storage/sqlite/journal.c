@@ -41,8 +41,8 @@ tail *tail_fetch(sqlite_database *database, store_space space, const char *name)
                          SQL_VALUES(sql_integer(space), sql_text(name)));
     tail_state state = {0};
     if (connection_step(link, row)) {
-        state.id = column_integer(row, 0);
-        state.version = state.row_version = column_integer(row, 1);
+        state.id = row_integer(row, 0);
+        state.version = state.row_version = row_integer(row, 1);
     }
     sqlite3_reset(row);
     found = link->status == STORE_OK ? tails_add(&database->tails, space, name, state) : NULL;
@@ -215,11 +215,11 @@ void journal_replay(sqlite_database *database)
     sqlite3_stmt *rows =
         connection_query(link, "SELECT id, crc, bytes FROM journal ORDER BY id", NULL);
     while (connection_step(link, rows)) {
-        store_bytes row = column_bytes(link, rows, 2);
-        if (bytes_checksum(row) != column_integer(rows, 1)) {
+        store_bytes row = row_bytes(link, rows, 2);
+        if (bytes_checksum(row) != row_integer(rows, 1)) {
             connection_fail(link, STORE_DAMAGED);
         }
-        database->journal_row = column_integer(rows, 0);
+        database->journal_row = row_integer(rows, 0);
         unpack in = {row};
         while (in.rest.size > 0 && link->status == STORE_OK) {
             record_replay(database, &in);

@@ -60,8 +60,8 @@ store_status sqlite_lease_take(void *opaque, store_lease *lease)
         connection_query(link, "SELECT name, version FROM names WHERE space = ? ORDER BY version",
                          SQL_VALUES(sql_integer(STORE_FIT)));
     while (status == STORE_ABSENT && connection_step(link, rows)) {
-        snprintf(lease->name, sizeof lease->name, "%s", column_text(link, rows, 0));
-        lease->version = column_integer(rows, 1);
+        snprintf(lease->name, sizeof lease->name, "%s", row_text(link, rows, 0));
+        lease->version = row_integer(rows, 1);
         status = link->status == STORE_OK ? lease_grant(database, lease) : link->status;
     }
     sqlite3_reset(rows);

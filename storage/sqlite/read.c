@@ -68,11 +68,11 @@ store_status sqlite_find(void *opaque, store_space space, const char *name, foun
         SQL_VALUES(sql_integer(space), sql_text(name)));
     *found = (found_name){0};
     if (connection_step(link, row)) {
-        session->id = column_integer(row, 0);
-        found->view.version = column_integer(row, 1);
-        session->body = column_integer(row, 4);
-        found->body_size = column_integer(row, 2);
-        store_bytes summary = column_bytes(link, row, 3);
+        session->id = row_integer(row, 0);
+        found->view.version = row_integer(row, 1);
+        session->body = row_integer(row, 4);
+        found->body_size = row_integer(row, 2);
+        store_bytes summary = row_bytes(link, row, 3);
         pack_add(&session->summary, summary.data, summary.size);
         found->view.summary = summary.size ? pack_bytes(&session->summary) : (store_bytes){"", 0};
     } else {
@@ -99,8 +99,8 @@ static bool rows_visit(connection *link, sqlite3_stmt *rows, row_visitor *visit,
 {
     bool more = true;
     while (more && connection_step(link, rows)) {
-        store_bytes bytes = column_bytes(link, rows, 1);
-        more = link->status == STORE_OK && visit(user, bytes, (uint32_t)column_integer(rows, 0));
+        store_bytes bytes = row_bytes(link, rows, 1);
+        more = link->status == STORE_OK && visit(user, bytes, (uint32_t)row_integer(rows, 0));
     }
     sqlite3_reset(rows);
     return more && link->status == STORE_OK;
@@ -140,8 +140,8 @@ store_status sqlite_list(void *opaque, store_space space, const char *after,
         SQL_VALUES(sql_integer(space), sql_text(after)));
     bool more = true;
     while (more && connection_step(link, rows)) {
-        const char *name = column_text(link, rows, 0);
-        store_bytes summary = column_bytes(link, rows, 1);
+        const char *name = row_text(link, rows, 0);
+        store_bytes summary = row_bytes(link, rows, 1);
         more = link->status == STORE_OK && visit(user, name, summary);
     }
     sqlite3_reset(rows);
@@ -154,8 +154,8 @@ static store_status receipts_visit(connection *link, const char *sql, const sql_
     sqlite3_stmt *rows = connection_query(link, sql, values);
     bool more = true;
     while (more && connection_step(link, rows)) {
-        store_bytes key = column_bytes(link, rows, 0);
-        store_bytes answer = column_bytes(link, rows, 1);
+        store_bytes key = row_bytes(link, rows, 0);
+        store_bytes answer = row_bytes(link, rows, 1);
         more = link->status == STORE_OK && visit(user, key, answer);
     }
     sqlite3_reset(rows);
