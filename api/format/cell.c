@@ -169,13 +169,25 @@ bool cell_may_be_grouped(span cell)
            digits.data[whole] == '.' && count_digits(text_after(digits, whole + 1)) == 3;
 }
 
+static bool is_date(span cell)
+{
+    date_parts parts;
+    double seconds;
+    bool shaped = date_split(cell, &parts);
+    for (date_order order = 0; shaped && order < ORDER_COUNT; order++) {
+        if (date_resolve(&parts, order, DATE_PIVOT, &seconds)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 bool cell_is_value(span cell)
 {
     double number;
     bool flag;
-    date_parts parts;
     return cell_number(cell, DECIMAL_POINT, &number) || cell_number(cell, DECIMAL_COMMA, &number) ||
-           cell_flag(cell, &flag) || date_split(cell, &parts);
+           cell_flag(cell, &flag) || is_date(cell);
 }
 
 bool cell_is_nearly_number(span cell)

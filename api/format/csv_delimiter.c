@@ -102,26 +102,32 @@ static bool spaces_make_table(const csv_sample *sample)
 
 /* "flow" above "1,5" and "2,25" is one column with decimal commas: a header would have had one.
  * `lines` is the sample with no delimiter. */
-static bool is_one_column(const csv_sample *lines, char delimiter)
+static bool is_one_column(const csv_sample *lines, char delimiter, bool decimal_comma)
 {
     size_t first = 0;
     while (first < lines->count && lines->records[first].words) {
         first++;
     }
-    if (first == 0 || first == lines->count || lines->records[first].after_gap) {
-        return false;
-    }
     size_t words = 0;
     for (size_t i = first; i < lines->count; i++) {
         words += lines->records[i].words != 0;
     }
+    if (first == lines->count || 10 * words >= lines->count) {
+        return false;
+    }
+    if (decimal_comma && delimiter == ',') {
+        return true;
+    }
+    if (first == 0 || lines->records[first].after_gap) {
+        return false;
+    }
     splitter header = lines->records[first - 1].start;
     header.delimiter = delimiter;
     csv_record above = csv_record_read(&header);
-    return above.count == 1 && !above.typos && 10 * words < lines->count;
+    return above.count == 1 && !above.typos;
 }
 
-static char guess_delimiter(splitter from, const char *stop, csv_sample *sample)
+static char guess_delimiter(splitter from, const char *stop, bool decimal_comma, csv_sample *sample)
 {
     char best = DELIMITER_NONE;
     double best_score = 0;
@@ -142,7 +148,7 @@ static char guess_delimiter(splitter from, const char *stop, csv_sample *sample)
     }
     from.delimiter = DELIMITER_NONE;
     take_sample(from, stop, sample);
-    return is_one_column(sample, best) ? (char)DELIMITER_NONE : best;
+    return is_one_column(sample, best, decimal_comma) ? (char)DELIMITER_NONE : best;
 }
 
 static bool can_delimit(char c)
@@ -194,7 +200,7 @@ bool csv_find_delimiter(scope *scope, const options *options, splitter *top, csv
     }
     const char *stop = sample_stop(*top);
     if (!delimiter) {
-        delimiter = guess_delimiter(*top, stop, sample);
+        delimiter = guess_delimiter(*top, stop, csv_decimal_mark(options) == DECIMAL_COMMA, sample);
     }
     top->delimiter = delimiter;
     take_sample(*top, stop, sample);

@@ -11,6 +11,12 @@ enum {
     DELIMITER_SPACE = ' ', /* any run of spaces and tabs */
 };
 
+/* What the option `decimal` says, by name or by sign; a point when it is not given. */
+static inline decimal_mark csv_decimal_mark(const options *options)
+{
+    return option_count(options, "decimal") % DECIMAL_COUNT;
+}
+
 /* A place in delimited text. Copy it to look ahead. */
 typedef struct {
     const char *at;

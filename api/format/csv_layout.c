@@ -151,10 +151,15 @@ static progression read_progression(const outline *file, const csv_record *recor
     return run;
 }
 
-static bool has_fraction(const csv_record *record)
+static bool is_all_fractions(const csv_record *record)
 {
     splitter from = record->start;
-    return text_find(split_line(&from), ".") != NULL;
+    for (size_t j = 0; j < record->count; j++) {
+        if (!text_find(split_cell(&from).text, ".")) {
+            return false;
+        }
+    }
+    return !record->words;
 }
 
 /* Whether numbers name the columns: pandas' 0, 1, 2, or years beside a column of names. */
@@ -171,7 +176,7 @@ static bool is_numbered_header(const outline *file, size_t place)
     }
     if (run.first == 0 && run.last == (double)(run.count - 1) && !record->words) {
         return unnamed_index || run.count >= SURE_NUMBERING ||
-               (run.count > 1 && has_fraction(record + 1) && !(record[1].words));
+               (run.count > 1 && is_all_fractions(record + 1));
     }
     return run.count > 1 && run.first >= FIRST_YEAR && run.last < LAST_YEAR &&
            (record->words || unnamed_index) &&
@@ -220,12 +225,18 @@ static bool guess_header(scope *scope, const outline *file, size_t place)
 }
 
 /* R's row names are quoted, or words, or dates, or count from 1. */
-static bool has_row_name(const csv_record *row)
+static bool has_row_names(const outline *file, size_t first_row)
 {
-    splitter from = row->start;
-    csv_cell cell = split_cell(&from);
-    double number;
-    return cell.quoted || !number_parse(cell.text, &number) || span_is(cell.text, "1");
+    for (size_t i = first_row; i < file->count; i++) {
+        splitter from = file->records[i].start;
+        csv_cell cell = split_cell(&from);
+        double number;
+        if (!cell.quoted && number_parse(cell.text, &number) &&
+            number != (double)(i - first_row + 1)) {
+            return false;
+        }
+    }
+    return true;
 }
 
 /* A line of words of another width, right above the rows, is their header all the same: either
@@ -237,7 +248,7 @@ static bool is_uneven_header(const outline *file, size_t first_row, bool *row_na
         return false;
     }
     splitter above = row[-1].start;
-    *row_names = row[-1].count + 1 == file->least_width && has_row_name(row) &&
+    *row_names = row[-1].count + 1 == file->least_width && has_row_names(file, first_row) &&
                  (row[-1].count > 1 || split_cell(&above).quoted);
     return *row_names ||
            (row[-1].filled > 1 && file->width > 1 && file->delimiter != DELIMITER_SPACE);

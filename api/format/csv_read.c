@@ -274,7 +274,7 @@ static bool read_rows(csv_reader *reader)
 static size_t choose_spelt(const csv_reader *reader)
 {
     const options *options = reader->options;
-    bool comma = option_count(options, "decimal") % DECIMAL_COUNT == DECIMAL_COMMA;
+    bool comma = csv_decimal_mark(options) == DECIMAL_COMMA;
     bool doubt = !option_given(options, "decimal") && reader->layout.rows.delimiter != ',';
     size_t reach = 0;
     for (size_t i = 0; i < reader->layout.width; i++) {

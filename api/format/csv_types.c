@@ -109,7 +109,7 @@ static bool choose_mark(const typist *typist, const column *column, const census
                         decimal_mark *mark)
 {
     if (option_given(typist->options, "decimal")) {
-        *mark = option_count(typist->options, "decimal") % DECIMAL_COUNT;
+        *mark = csv_decimal_mark(typist->options);
         return true;
     }
     size_t by_point = census->numbers[DECIMAL_POINT];

@@ -247,15 +247,15 @@ static bool strings_equal(span a, span b)
     return *in_a == *in_b;
 }
 
-/* Whether `object` has a member with the name and value of `wanted`. */
-static bool has_member(span object, const scan_walk *wanted)
+/* As scan_member, for a key that is a JSON string. */
+static span member_by_string(span object, span key)
 {
     for (scan_walk at = scan_enter(object); scan_next(&at);) {
-        if (strings_equal(at.key, wanted->key)) {
-            return scan_equal(at.value, wanted->value);
+        if (strings_equal(at.key, key)) {
+            return at.value;
         }
     }
-    return false;
+    return (span){0};
 }
 
 /* Linear while the members come in the same order. */
@@ -268,7 +268,9 @@ static bool containers_equal(span a, span b)
             return false;
         }
         bool in_step = !in_a.key.data || !in_b.key.data || strings_equal(in_a.key, in_b.key);
-        if (!(in_step ? scan_equal(in_a.value, in_b.value) : has_member(b, &in_a))) {
+        span other = in_step ? in_b.value : member_by_string(b, in_a.key);
+        if (!other.data || !scan_equal(in_a.value, other) ||
+            !(in_step || member_by_string(a, in_b.key).data)) {
             return false;
         }
     }
