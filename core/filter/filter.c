@@ -8,7 +8,8 @@
  * steps that the gate stays open. The bounds keep a state that no reading reaches finite. */
 static const double MOST_WIDENING = 1e6;
 enum {
-    WIDENING_STEPS = 4
+    WIDENING_STEPS = 4,
+    SMALL_BELIEF_SIZE = 64,
 };
 
 static lt_status shape_check(const lt_operator *A, size_t rows, size_t cols, const char *field,
@@ -315,6 +316,20 @@ static lt_status overflow_report(lt_task *task)
                    "the dynamics are not explosive");
 }
 
+/* A small belief has just been stored in pieces, which a wide vector load would wait for. */
+static bool belief_is_finite(const double *belief, size_t size)
+{
+    if (size > SMALL_BELIEF_SIZE) {
+        return lt_all_finite(belief, size);
+    }
+    double zero = 0;
+#pragma omp simd reduction(+ : zero)
+    for (size_t i = 0; i < size; i++) {
+        zero += 0 * belief[i];
+    }
+    return zero == 0;
+}
+
 lt_status lt_step_take(lt_runner *runner, const lt_step *step, double *state)
 {
     const lt_filter *filter = runner->filter;
@@ -334,7 +349,7 @@ lt_status lt_step_take(lt_runner *runner, const lt_step *step, double *state)
     state[LT_STATE_REJECTED] = outcome.rejected;
     state[LT_STATE_EXTRA] = outcome.extra;
     if (isinf(outcome.nis) || !isfinite(step->t) || !isfinite(state[LT_STATE_LOG_LIKELIHOOD]) ||
-        !lt_all_finite(belief, filter->belief_size)) {
+        !belief_is_finite(belief, filter->belief_size)) {
         return overflow_report(runner->task);
     }
     return LT_OK;

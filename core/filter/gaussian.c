@@ -213,7 +213,7 @@ void lt_gaussian_condition(const lt_system *system, const lt_step *step, const d
     double *cross = work_take(&work, k * n);
     double *gain = work_take(&work, k * n);
     double *next = work_take(&work, n * n);
-    innovation_form(system, m, step->z, expected, outcome, residual);
+    innovation_form(system, m, k, step->z, expected, outcome, residual);
     observed_rows(step->z, m, C, n, cross);
     memset(total, 0, k * k * sizeof *total);
     observed_block_add(step->z, m, k, &(lt_operator){LT_DENSE, S, m, m}, total);

@@ -30,12 +30,45 @@ LT_INLINE double *work_take(double **work, size_t count)
     return taken;
 }
 
+/* A row of four, which is one register. Whole rows are stored and loaded at once, since a vector
+ * load must wait for the separate stores that it spans to reach the cache. */
+typedef double quad __attribute__((vector_size(4 * sizeof(double)), aligned(8), may_alias));
+
+#define QUAD_ROW(A, i) (((quad *)(A))[i])
+#define QUAD_COLUMN(A, j, cols) \
+    ((quad){(A)[j], (A)[(j) + (cols)], (A)[(j) + 2 * (cols)], (A)[(j) + 3 * (cols)]})
+
+LT_INLINE void quad_product(lt_transposition form, size_t m, size_t k, double alpha,
+                            const double *A, const double *B, double beta, double *C)
+{
+    for (size_t i = 0; i < m; i++) {
+        quad sum = {0};
+        for (size_t l = 0; l < k; l++) {
+            double a = form == LT_TN ? A[l * m + i] : A[i * k + l];
+            if (form == LT_NT) {
+                sum += a * QUAD_COLUMN(B, l, k);
+            } else {
+                sum += a * QUAD_ROW(B, l);
+            }
+        }
+        sum *= alpha;
+        if (beta != 0) {
+            sum += QUAD_ROW(C, i);
+        }
+        QUAD_ROW(C, i) = sum;
+    }
+}
+
 /* As lt_multiply, for a beta of 0 or 1. */
 LT_INLINE void product(lt_transposition form, size_t m, size_t n, size_t k, double alpha,
                        const double *A, const double *B, double beta, double *C)
 {
     if (m * n * k > INLINE_PRODUCT_SIZE) {
         lt_multiply(form, m, n, k, alpha, A, B, beta, C);
+        return;
+    }
+    if (n == 4) {
+        quad_product(form, m, k, alpha, A, B, beta, C);
         return;
     }
     for (size_t i = 0; i < m; i++) {
@@ -55,6 +88,10 @@ LT_INLINE void product(lt_transposition form, size_t m, size_t n, size_t k, doub
 LT_INLINE void covariance_settle(const double *A, size_t n, double *P)
 {
     for (size_t i = 0; i < n; i++) {
+        if (n == 4) {
+            QUAD_ROW(P, i) = 0.5 * (QUAD_ROW(A, i) + QUAD_COLUMN(A, i, n));
+            continue;
+        }
         for (size_t j = 0; j < n; j++) {
             P[i * n + j] = 0.5 * (A[i * n + j] + A[j * n + i]);
         }
@@ -117,6 +154,22 @@ LT_INLINE void semidefinite_solve(const double *L, size_t n, bool transposed, do
     }
 }
 
+/* dense (n × n) = A */
+LT_INLINE void operator_write(const lt_operator *A, size_t n, double *dense)
+{
+    if (A->structure == LT_DENSE) {
+        memcpy(dense, A->values, n * n * sizeof *dense);
+        return;
+    }
+    for (size_t i = 0; i < n; i++) {
+        double diagonal =
+            A->structure == LT_ABSENT ? 0 : A->values[A->structure == LT_DIAGONAL ? i : 0];
+        for (size_t j = 0; j < n; j++) {
+            dense[i * n + j] = i == j ? diagonal : 0;
+        }
+    }
+}
+
 /* P = inflation F P Fᵀ + Q, using 2 n² of `work`. */
 LT_INLINE void covariance_predict(size_t n, const lt_step *step, const double *F, double inflation,
                                   double *belief, double *work)
@@ -124,17 +177,9 @@ LT_INLINE void covariance_predict(size_t n, const lt_step *step, const double *F
     double *P = belief + n;
     double *FP = work_take(&work, n * n);
     double *next = work_take(&work, n * n);
+    operator_write(&step->Q, n, next);
     product(LT_NN, n, n, n, 1, F, P, 0, FP);
-    product(LT_NT, n, n, n, inflation, FP, F, 0, next);
-    if (step->Q.structure == LT_DENSE) {
-        for (size_t i = 0; i < n * n; i++) {
-            next[i] += step->Q.values[i];
-        }
-    } else {
-        for (size_t i = 0; i < n; i++) {
-            next[i * n + i] += lt_operator_at(&step->Q, i, i);
-        }
-    }
+    product(LT_NT, n, n, n, inflation, FP, F, 1, next);
     covariance_settle(next, n, P);
     if (step->link) {
         memcpy(step->link, belief, (n + n * n) * sizeof *belief);
@@ -166,14 +211,18 @@ LT_INLINE void observed_block_add(const double *z, size_t m, size_t k, const lt_
 }
 
 /* Fills in the outcome's innovation, and copies its observed components to `residual`. */
-LT_INLINE void innovation_form(const lt_system *system, size_t m, const double *z,
+LT_INLINE void innovation_form(const lt_system *system, size_t m, size_t k, const double *z,
                                const double *expected, lt_outcome *outcome, double *residual)
 {
     for (size_t i = 0; i < m; i++) {
         outcome->innovation[i] = z[i] - expected[i];
     }
     lt_wrap_angles(system->measurement_angles, outcome->innovation, m);
-    observed_rows(z, m, outcome->innovation, 1, residual);
+    for (size_t i = 0; i < m; i++) {
+        if (k == m || !isnan(z[i])) {
+            *residual++ = outcome->innovation[i];
+        }
+    }
 }
 
 /* Scores a reading from its whitened residual and the pivots (`stride` apart) of the root of its
@@ -250,9 +299,13 @@ LT_INLINE void joseph_update(size_t n, size_t m, size_t k, const lt_system *syst
         observed_rows(step->z, m, H, n, work);
         H = work;
     }
-    innovation_form(system, m, step->z, expected, outcome, residual);
-    memset(R, 0, k * k * sizeof *R);
-    observed_block_add(step->z, m, k, &step->R, R);
+    innovation_form(system, m, k, step->z, expected, outcome, residual);
+    if (k == m) {
+        operator_write(&step->R, k, R);
+    } else {
+        memset(R, 0, k * k * sizeof *R);
+        observed_block_add(step->z, m, k, &step->R, R);
+    }
     memcpy(S, R, k * k * sizeof *S);
     product(LT_NN, k, n, n, 1, H, P, 0, C);
     product(LT_NT, k, k, n, 1, C, H, 1, S);

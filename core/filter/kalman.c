@@ -23,32 +23,60 @@ lt_status lt_kalman_prepare(lt_filter *filter, lt_arena *arena, lt_task *task)
     return LT_OK;
 }
 
-LT_INLINE void means_advance(size_t n, size_t m, const lt_system *system, const lt_step *step,
-                             const double *F, const double *H, double *x, double *expected,
-                             double *work)
+/* A step in which k of the m components are observed. */
+LT_INLINE void step_sized(size_t n, size_t m, size_t k, const lt_system *system,
+                          const lt_step *step, double *belief, lt_outcome *outcome, double *work)
 {
-    mean_predict(n, system, step, F, x, work);
-    product(LT_NT, 1, m, n, 1, x, H, 0, expected);
+    double *spare = step->work;
+    const double *F = dense_rows(&step->F, &spare);
+    const double *H = dense_rows(&step->H, &spare);
+    work = work ? work : spare;
+    double *expected = work_take(&work, m);
+    mean_predict(n, system, step, F, belief, work);
+    covariance_predict(n, step, F, 1, belief, work);
+    if (k > 0) {
+        product(LT_NT, 1, m, n, 1, belief, H, 0, expected);
+        joseph_update(n, m, k, system, step, H, expected, belief, outcome, work);
+    }
+}
+
+/* The sizes of the usual trackers are compiled on their own, each as one function. */
+#define STEP_AT(n, m)                                                                      \
+    LT_VECTORIZED static void step_##n##_##m(const lt_system *system, const lt_step *step, \
+                                             double *belief, lt_outcome *outcome)          \
+    {                                                                                      \
+        double small[SMALL_WORK_SIZE];                                                     \
+        step_sized(n, m, m, system, step, belief, outcome, small);                         \
+    }
+
+STEP_AT(1, 1)
+STEP_AT(2, 1)
+STEP_AT(3, 1)
+STEP_AT(4, 2)
+STEP_AT(6, 2)
+STEP_AT(6, 3)
+
+LT_VECTORIZED static void step_any(const lt_system *system, const lt_step *step, double *belief,
+                                   lt_outcome *outcome)
+{
+    step_sized(system->states, system->measurements, step->observed, system, step, belief, outcome,
+               NULL);
 }
 
 static lt_status kalman_step(const lt_filter *filter, const lt_step *step, double *belief,
                              lt_outcome *outcome)
 {
+    static void (*const sized[][4])(const lt_system *, const lt_step *, double *, lt_outcome *) = {
+        [1][1] = step_1_1, [2][1] = step_2_1, [3][1] = step_3_1,
+        [4][2] = step_4_2, [6][2] = step_6_2, [6][3] = step_6_3,
+    };
     const lt_system *system = &filter->system;
     size_t n = system->states;
     size_t m = system->measurements;
-    double *work = step->work;
-    const double *F = dense_rows(&step->F, &work);
-    const double *H = dense_rows(&step->H, &work);
-    double *expected = work_take(&work, m);
-    if (n == 4 && m == 2) { /* a point that moves in a plane, the commonest size by far */
-        means_advance(4, 2, system, step, F, H, belief, expected, work);
+    if (step->observed == m && n < LT_COUNT(sized) && m < LT_COUNT(sized[0]) && sized[n][m]) {
+        sized[n][m](system, step, belief, outcome);
     } else {
-        means_advance(n, m, system, step, F, H, belief, expected, work);
-    }
-    lt_gaussian_predict(system, step, F, 1, belief, work);
-    if (step->observed > 0) {
-        lt_gaussian_update(system, step, H, expected, belief, outcome, work);
+        step_any(system, step, belief, outcome);
     }
     return LT_OK;
 }

@@ -153,7 +153,7 @@ static void root_update(const lt_system *system, const lt_step *step, double *be
     double *residual = work_take(&work, k);
     double *whitened = work_take(&work, k);
     lt_operator_apply(&step->H, belief, 1, work);
-    innovation_form(system, system->measurements, step->z, work, outcome, residual);
+    innovation_form(system, system->measurements, k, step->z, work, outcome, residual);
     update_array(system, step, belief + n, array, work);
     triangularize(array, size, size, pivots);
 
