@@ -6,8 +6,8 @@ import os
 import shutil
 import subprocess
 
-from daemon import ROOT, Client, Daemon
-from postgres import free_port, wait_until
+from daemon import ROOT, Client, Daemon, until
+from postgres import free_port
 
 HAPROXY = shutil.which("haproxy") or "/usr/sbin/haproxy"
 
@@ -39,7 +39,7 @@ class Cluster(Client):
             self.stack = stack.pop_all()
 
     def await_ready(self):
-        wait_until(lambda: all(status_of(one, "/readyz") == 200 for one in (self, *self.nodes)))
+        until(lambda: all(status_of(one, "/readyz") == 200 for one in (self, *self.nodes)))
 
     def __enter__(self):
         return self

@@ -8,7 +8,8 @@ import signal
 import socket
 import subprocess
 import tempfile
-import time
+
+from daemon import until
 
 # The server refuses to run as root.
 OWNER = {"user": "postgres", "group": "postgres", "extra_groups": []} if os.geteuid() == 0 else {}
@@ -22,15 +23,6 @@ def program(name):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
-
-
-def wait_until(condition, seconds=60):
-    """Returns the condition's first true value."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
-    return value
 
 
 class Postgres:
@@ -75,7 +67,7 @@ class Postgres:
         with open(self.folder / "log", "a") as log:
             command = [program("postgres"), "-D", "data", *options]
             self.process = subprocess.Popen(command, cwd=self.folder, stderr=log, **OWNER)
-        wait_until(self.accepts)
+        until(self.accepts)
 
     def accepts(self):
         assert self.process.poll() is None, self.log()
