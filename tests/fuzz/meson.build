@@ -11,11 +11,13 @@ parser_sources += files(
   'fuzz.c',
 )
 
+# Instrumented loops do not vectorise, which clang would warn of.
+fuzz_flags = ['-fsanitize=fuzzer-no-link', '-Wno-pass-failed']
 parser_needs = [core_needs, dependency('zlib')]
 libparsers = static_library(
   'parsers',
   parser_sources,
-  c_args: '-fsanitize=fuzzer-no-link',
+  c_args: fuzz_flags,
   include_directories: root,
   dependencies: parser_needs,
 )
@@ -25,7 +27,7 @@ foreach name : ['date', 'expression', 'json', 'lines', 'npy', 'number', 'record'
   fuzzers += executable(
     'fuzz_' + name,
     'fuzz_' + name + '.c',
-    c_args: '-fsanitize=fuzzer-no-link',
+    c_args: fuzz_flags,
     link_args: '-fsanitize=fuzzer',
     link_with: libparsers,
     include_directories: root,
