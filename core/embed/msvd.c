@@ -21,6 +21,9 @@ enum {
 /* A gap is clear when it is this many times as wide as every other. */
 static const double CLEAR_GAP = 1.5;
 
+/* A gap lasts when the balls grow by this factor while it shows. */
+static const double LASTING_GROWTH = 1.4;
+
 /* An eigenvalue under this share of the largest is rounding error. */
 static const double NOISE = 1e-14;
 
@@ -41,6 +44,14 @@ typedef struct {
     double *batch;      /* BATCH_ROWS × p */
     double *distances;  /* rows */
 } ball;
+
+/* Neighbouring scales that show one dimension. */
+typedef struct {
+    size_t dimension;
+    size_t first;
+    size_t last;
+    double growth; /* of the balls from the first to the last; 0 when the gap is not clear */
+} plateau;
 
 static double distance(const lt_matrix *data, size_t i, size_t j)
 {
@@ -186,33 +197,40 @@ static size_t widest_gap(const lt_msvd *msvd, size_t scale, bool *clear)
     return above;
 }
 
-/* The answer is the clear gap that lasts longest, as measured by the growth of the balls. Noise
- * hides it in smaller ones, and in larger ones curvature moves it. */
+/* The run of scales from `first` that share one clear gap. Returns the scale after it. */
+static size_t follow_gap(const lt_msvd *msvd, size_t first, plateau *found)
+{
+    bool clear = false;
+    *found = (plateau){widest_gap(msvd, first, &clear), first, first};
+    for (size_t s = first; s < msvd->scales; s++) {
+        if (widest_gap(msvd, s, &clear) != found->dimension || !clear) {
+            break;
+        }
+        found->last = s;
+        found->growth = msvd->counts[s] / msvd->counts[first];
+    }
+    return found->last + 1;
+}
+
+/* The gap that lasts longest wins, for noise can open one of its own in the smallest balls. But a
+ * rise in the dimension after a lasting gap is curvature, however long it holds. */
 static void estimate_dimension(lt_task *task, lt_msvd *msvd)
 {
-    double longest = 0;
-    size_t first = 0;
-    size_t running = 0;
-    for (size_t s = 0; s < msvd->scales; s++) {
-        bool clear = false;
-        size_t dimension = widest_gap(msvd, s, &clear);
-        first = dimension == running ? first : s;
-        running = clear ? dimension : 0;
-        double growth = msvd->counts[s] / msvd->counts[first];
-        if (clear && growth > longest) {
-            longest = growth;
-            msvd->dimension = dimension;
-            msvd->scale_range[0] = msvd->radii[first];
-            msvd->scale_range[1] = msvd->radii[s];
-        }
+    plateau best = {0};
+    for (size_t s = 0; s < msvd->scales;) {
+        plateau next;
+        s = follow_gap(msvd, s, &next);
+        bool curvature = next.dimension > best.dimension && best.growth >= LASTING_GROWTH;
+        best = next.growth > best.growth && !curvature ? next : best;
     }
-    if (longest == 0) {
-        bool clear = false;
-        msvd->dimension = widest_gap(msvd, msvd->scales - 1, &clear);
-        msvd->scale_range[0] = msvd->scale_range[1] = msvd->radii[msvd->scales - 1];
+    if (best.growth == 0) {
+        follow_gap(msvd, msvd->scales - 1, &best);
         lt_warn(task, "no radius shows a clear gap in the singular values, so the dimension is "
                       "only a guess; give more rows, or other radii");
     }
+    msvd->dimension = best.dimension;
+    msvd->scale_range[0] = msvd->radii[best.first];
+    msvd->scale_range[1] = msvd->radii[best.last];
 }
 
 static lt_status project(lt_arena *work, survey *job, size_t directions, uint64_t seed)
