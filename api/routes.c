@@ -4,6 +4,7 @@
 #include "api/base/forecast.h"
 #include "api/engine/answer.h"
 #include "api/filter/filters.h"
+#include "api/filter/tune.h"
 #include "api/model/fit.h"
 #include "api/model/models.h"
 
@@ -43,6 +44,9 @@ const route api_routes[] = {
     {"GET", FILTER "/forecast", filter_forecast, ACCESS_READ, LANE_WORKER,
      OPTIONS(filter_forecast_options, level_options, format_options),
      "Run the dynamics forward or backward from the estimate", NULL, "Forecast"},
+    {"POST", FILTER "/tune", filter_tune, ACCESS_WRITE, LANE_COMPUTE,
+     OPTIONS(tune_options),
+     "Estimate Q and R from the history", "TuneOptions", "Tuning"},
     {"GET", FILTER "/events", filter_events, ACCESS_READ, LANE_WORKER,
      OPTIONS(filter_event_options),
      "Follow a filter's estimates", NULL, "Events"},

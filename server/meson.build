@@ -1,6 +1,7 @@
 server_sources = run_command('find', '.', '-name', '*.c', check: true).stdout().split()
 
-latentd = executable('latentd', server_sources, dependencies: [api, dependency('libmicrohttpd')], install: true, link_args: ['-Wl,-u,pca_model,-u,tsne_model,-u,umap_model,-u,mds_model,-u,diffusion_map_model,-u,msvd_model,-u,random_projection_model,-u,nmf_model,-u,mca_model,-u,lsi_model,-u,arima_model,-u,var_model,-u,decomposition_model,-u,state_space_model,-u,linear_gaussian_model,-u,gmm_model,-u,kmeans_model,-u,binomial_mixture_model,-u,mixture_of_experts_model,-u,hmm_model,-u,kalman_filter,-u,ekf_filter,-u,ukf_filter,-u,var3d_filter,-u,enkf_filter,-u,etkf_filter,-u,letkf_filter,-u,particle_filter,-u,hmm_filter'])
+kind_flags = run_command('sh', '-c', 'grep -rhoE "^const model_kind [a-z_]+" ../api/model/kinds | sed "s/.* /-Wl,-u,/"', check: true).stdout().split()
+latentd = executable('latentd', server_sources, dependencies: [api, dependency('libmicrohttpd')], install: true, link_args: kind_flags)
 
 # The flags are declared once, so the man page is made from --help.
 custom_target(
