@@ -93,9 +93,9 @@ lt_status lt_arima_forecast(const lt_task *task, const lt_arima *model, const lt
 
 /* Each path is a column of the predictor, which observes what is drawn for it. */
 lt_status lt_arima_simulate(const lt_task *task, const lt_arima *model, const lt_arima_state *state,
-                            size_t horizon, const double *regressors, uint64_t seed, size_t count,
-                            double *paths, size_t stride)
+                            size_t horizon, const double *regressors, const lt_paths *paths)
 {
+    size_t count = paths->count;
     lt_arena arena = {0};
     lt_predictor predictor;
     lt_series future = {.count = horizon, .regressors = regressors};
@@ -106,10 +106,11 @@ lt_status lt_arima_simulate(const lt_task *task, const lt_arima *model, const lt
         const double *row = lt_series_row(&future, model->form.regressor_count, t);
         double effect = lt_arima_effect(model, state->steps + t, row);
         double std = model->sigma * sqrt(fmax(lt_predictor_variance(&predictor), 1));
-        lt_random random = lt_random_stream(seed, t);
+        lt_random random = lt_random_stream(paths->seed, t);
         for (size_t i = 0; i < count; i++) {
             draws[i] = std * lt_random_normal(&random);
-            paths[i * stride + t] = effect + lt_predictor_mean(&predictor, i) + draws[i];
+            paths->values[i * paths->stride + t] =
+                effect + lt_predictor_mean(&predictor, i) + draws[i];
         }
         lt_predictor_advance(&predictor, draws);
         status = lt_cancelled(task) ? LT_CANCELLED : LT_OK;

@@ -5,21 +5,14 @@
 #ifndef LATENT_SERIES_ARIMA_FORECAST_H
 #define LATENT_SERIES_ARIMA_FORECAST_H
 
-#include <stdint.h>
-
 #include "core/series/arima.h"
+#include "core/series/predictions.h"
 
 /* All that a forecast needs to know of the past. */
 typedef struct {
     size_t steps;         /* taken so far */
     const double *values; /* lt_arima_state_count of them; NULL before the first step */
 } lt_arima_state;
-
-/* Normal distributions, one a step. */
-typedef struct {
-    double *mean;
-    double *std;
-} lt_predictions;
 
 size_t lt_arima_state_count(const lt_arima_order *order);
 
@@ -36,9 +29,8 @@ lt_status lt_arima_forecast(const lt_task *task, const lt_arima *model, const lt
                             size_t horizon, const double *regressors,
                             const lt_predictions *forecast);
 
-/* Draws `count` futures of `horizon` steps. Future i starts at paths[i * stride]. */
+/* Draws futures of `horizon` steps. */
 lt_status lt_arima_simulate(const lt_task *task, const lt_arima *model, const lt_arima_state *state,
-                            size_t horizon, const double *regressors, uint64_t seed, size_t count,
-                            double *paths, size_t stride);
+                            size_t horizon, const double *regressors, const lt_paths *paths);
 
 #endif
