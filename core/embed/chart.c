@@ -174,7 +174,7 @@ lt_status lt_draft_close(const lt_draft *draft, lt_arena *arena, lt_chart_fit *f
 double lt_draft_memory(size_t rows, size_t cols, size_t dims, size_t k)
 {
     const double per_column = 2 * sizeof(float); /* the points, before and after ordering */
-    const double per_neighbor = 56;              /* the lists, the graph and its transpose */
+    const double per_neighbor = 48;              /* the lists, the graph and its transpose */
     const double per_dimension = 96;             /* the eigensolver's blocks */
     const double per_row = 512;
     return (double)rows * (per_column * cols + per_neighbor * k + per_dimension * dims + per_row);

@@ -148,7 +148,7 @@ static lt_status graph_build(const lt_draft *draft, lt_arena *arena, lt_arena *w
     }
     lt_parallel_for(draft->task->pool, n, ROW_GRAIN, rows_weigh, &job);
     LT_TRY(lt_progress(draft->task, "affinities", 0.5));
-    return lt_sparse_symmetrize(arena, &job.directed, affinity->combine, graph);
+    return lt_sparse_symmetrize(draft->task, arena, &job.directed, affinity->combine, graph);
 }
 
 lt_status lt_draft_graph(const lt_draft *draft, lt_arena *arena, const lt_affinity *affinity,

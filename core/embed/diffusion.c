@@ -97,7 +97,7 @@ static lt_status measure_neighbors(fitting *fit)
     }
     LT_TRY(for_rows(fit, measure_edges));
     lt_sparse directed = fit->K;
-    return lt_sparse_symmetrize(&fit->work, &directed, fmax, &fit->K);
+    return lt_sparse_symmetrize(fit->task, &fit->work, &directed, fmax, &fit->K);
 }
 
 /* Repeats of a row say nothing of the spacing, so distances of zero are passed over. */

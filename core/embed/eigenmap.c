@@ -157,7 +157,7 @@ lt_status lt_groups_list(lt_arena *arena, const uint32_t *group, size_t rows, si
         membership.columns[i] = group[i];
         membership.starts[i + 1] = i + 1;
     }
-    return lt_sparse_transpose(arena, &membership, members);
+    return lt_sparse_transpose(&(lt_task){0}, arena, &membership, members);
 }
 
 lt_status lt_eigenmap(lt_task *task, lt_arena *work, const lt_sparse *W, size_t dims, uint64_t seed,

@@ -288,7 +288,7 @@ static lt_status run(fitting *fit, lt_arena *arena, const lt_nmf_options *option
         return lt_fail(fit->task, LT_INVALID, "data", "every entry of the data is missing");
     }
     if (!X->dense) {
-        LT_TRY(lt_sparse_transpose(&fit->work, &X->sparse, &X->transposed));
+        LT_TRY(lt_sparse_transpose(fit->task, &fit->work, &X->sparse, &X->transposed));
     }
     double *H = LT_MATRIX(arena, double, k, X->cols);
     fit->W = LT_MATRIX(arena, double, X->rows, k);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "core/numeric/blocks.h"
+#include "core/numeric/parallel.h"
 #include "core/numeric/simd.h"
 
 enum {
@@ -26,7 +27,8 @@ lt_status lt_sparse_allocate(lt_arena *arena, size_t rows, size_t cols, size_t c
     return A->starts && A->columns && A->values ? LT_OK : LT_NO_MEMORY;
 }
 
-lt_status lt_sparse_transpose(lt_arena *arena, const lt_sparse *A, lt_sparse *transposed)
+lt_status lt_sparse_transpose(const lt_task *task, lt_arena *arena, const lt_sparse *A,
+                              lt_sparse *transposed)
 {
     size_t count = lt_sparse_count(A);
     LT_TRY(lt_sparse_allocate(arena, A->cols, A->rows, count, transposed));
@@ -39,6 +41,9 @@ lt_status lt_sparse_transpose(lt_arena *arena, const lt_sparse *A, lt_sparse *tr
     }
     /* Each start now marks its row's end, and retreats as the row is filled from the back. */
     for (size_t i = A->rows; i-- > 0;) {
+        if (lt_cancelled(task)) {
+            return LT_CANCELLED;
+        }
         for (size_t at = A->starts[i]; at < A->starts[i + 1]; at++) {
             size_t place = --starts[A->columns[at]];
             transposed->columns[place] = (uint32_t)i;
@@ -48,45 +53,104 @@ lt_status lt_sparse_transpose(lt_arena *arena, const lt_sparse *A, lt_sparse *tr
     return LT_OK;
 }
 
-/* Merges two matrices whose columns ascend. */
-static void merge(const lt_sparse *A, const lt_sparse *B, double (*combine)(double, double),
-                  lt_sparse *S)
+/* Row i of S is row i of A, followed by what only row i of Aᵀ has. */
+typedef struct {
+    const lt_task *task;
+    const lt_sparse *A;
+    lt_sparse transposed;
+    double (*combine)(double, double);
+    lt_sparse *S;
+    uint32_t *marks; /* lanes × cols: an entry's place in the row at hand, plus 1; else 0 */
+} merger;
+
+static void row_mark(const lt_sparse *A, size_t i, uint32_t *marks, bool on)
 {
-    size_t count = 0;
-    for (size_t i = 0; i < S->rows; i++) {
-        size_t a = A->starts[i];
-        size_t b = B->starts[i];
-        while (a < A->starts[i + 1] || b < B->starts[i + 1]) {
-            uint32_t a_column = a < A->starts[i + 1] ? A->columns[a] : UINT32_MAX;
-            uint32_t b_column = b < B->starts[i + 1] ? B->columns[b] : UINT32_MAX;
-            uint32_t j = a_column < b_column ? a_column : b_column;
-            double a_value = a_column == j ? A->values[a++] : 0;
-            double b_value = b_column == j ? B->values[b++] : 0;
-            S->columns[count] = j;
-            /* One order of arguments for both halves, so that they round alike. */
-            S->values[count++] = i < j ? combine(a_value, b_value) : combine(b_value, a_value);
-        }
-        S->starts[i + 1] = count;
+    for (size_t at = A->starts[i]; at < A->starts[i + 1]; at++) {
+        marks[A->columns[at]] = on ? (uint32_t)(at - A->starts[i] + 1) : 0;
     }
 }
 
-static lt_status symmetrize(lt_arena *arena, lt_arena *work, const lt_sparse *A,
-                            double (*combine)(double, double), lt_sparse *S)
+/* Leaves each row's size where the next row's start will be. */
+static void merge_count(void *user, size_t begin, size_t end, size_t lane)
 {
-    lt_sparse transposed;
-    lt_sparse sorted;
-    LT_TRY(lt_sparse_transpose(work, A, &transposed));
-    LT_TRY(lt_sparse_transpose(work, &transposed, &sorted));
-    LT_TRY(lt_sparse_allocate(arena, A->rows, A->rows, 2 * lt_sparse_count(A), S));
-    merge(&sorted, &transposed, combine, S);
-    return LT_OK;
+    const merger *job = user;
+    const lt_sparse *B = &job->transposed;
+    uint32_t *marks = job->marks + lane * B->cols;
+    for (size_t i = begin; i < end && !lt_cancelled(job->task); i++) {
+        size_t count = job->A->starts[i + 1] - job->A->starts[i];
+        row_mark(job->A, i, marks, true);
+        for (size_t at = B->starts[i]; at < B->starts[i + 1]; at++) {
+            count += marks[B->columns[at]] == 0;
+        }
+        row_mark(job->A, i, marks, false);
+        job->S->starts[i + 1] = count;
+    }
 }
 
-lt_status lt_sparse_symmetrize(lt_arena *arena, const lt_sparse *A,
+static void merge_row(const merger *job, size_t i, const uint32_t *marks)
+{
+    const lt_sparse *A = job->A;
+    const lt_sparse *B = &job->transposed;
+    uint32_t *columns = job->S->columns + job->S->starts[i];
+    double *values = job->S->values + job->S->starts[i];
+    size_t own = A->starts[i + 1] - A->starts[i];
+    memcpy(columns, A->columns + A->starts[i], own * sizeof *columns);
+    size_t count = own;
+    for (size_t at = B->starts[i]; at < B->starts[i + 1]; at++) {
+        size_t mark = marks[B->columns[at]];
+        size_t place = mark ? mark - 1 : count;
+        count += mark == 0;
+        columns[place] = B->columns[at];
+        values[place] = B->values[at];
+    }
+    for (size_t place = 0; place < count; place++) {
+        double a = place < own ? A->values[A->starts[i] + place] : 0;
+        /* One order of arguments for both halves, so that they round alike. */
+        bool upper = i < columns[place];
+        values[place] = job->combine(upper ? a : values[place], upper ? values[place] : a);
+    }
+}
+
+static void merge_fill(void *user, size_t begin, size_t end, size_t lane)
+{
+    const merger *job = user;
+    uint32_t *marks = job->marks + lane * job->A->cols;
+    for (size_t i = begin; i < end && !lt_cancelled(job->task); i++) {
+        row_mark(job->A, i, marks, true);
+        merge_row(job, i, marks);
+        row_mark(job->A, i, marks, false);
+    }
+}
+
+static lt_status merge(merger *job, lt_arena *arena, lt_arena *work)
+{
+    lt_pool *pool = job->task->pool;
+    size_t n = job->A->rows;
+    lt_sparse *S = job->S;
+    LT_TRY(lt_sparse_transpose(job->task, work, job->A, &job->transposed));
+    *S = (lt_sparse){n, n, LT_ARRAY(arena, size_t, n + 1)};
+    job->marks = LT_MATRIX(work, uint32_t, lt_pool_width(pool), n);
+    if (!S->starts || !job->marks) {
+        return LT_NO_MEMORY;
+    }
+    lt_parallel_for(pool, n, ROW_GRAIN, merge_count, job);
+    for (size_t i = 0; i < n; i++) {
+        S->starts[i + 1] += S->starts[i];
+    }
+    S->columns = LT_ARRAY(arena, uint32_t, S->starts[n]);
+    S->values = LT_ARRAY(arena, double, S->starts[n]);
+    if (!S->columns || !S->values) {
+        return LT_NO_MEMORY;
+    }
+    lt_parallel_for(pool, n, ROW_GRAIN, merge_fill, job);
+    return lt_cancelled(job->task) ? LT_CANCELLED : LT_OK;
+}
+
+lt_status lt_sparse_symmetrize(const lt_task *task, lt_arena *arena, const lt_sparse *A,
                                double (*combine)(double, double), lt_sparse *S)
 {
     lt_arena work = {0};
-    lt_status status = symmetrize(arena, &work, A, combine, S);
+    lt_status status = merge(&(merger){task, A, .combine = combine, .S = S}, arena, &work);
     lt_arena_release(&work);
     return status;
 }

@@ -30,11 +30,12 @@ lt_status lt_sparse_allocate(lt_arena *arena, size_t rows, size_t cols, size_t c
                              lt_sparse *A);
 
 /* The columns ascend in each row of the result. */
-lt_status lt_sparse_transpose(lt_arena *arena, const lt_sparse *A, lt_sparse *transposed);
+lt_status lt_sparse_transpose(const lt_task *task, lt_arena *arena, const lt_sparse *A,
+                              lt_sparse *transposed);
 
 /* S[i][j] = combine(A[i][j], A[j][i]) wherever square A has either entry; the other counts as 0.
- * `combine` is symmetric in its arguments, as fmax is. The columns ascend in each row of S. */
-lt_status lt_sparse_symmetrize(lt_arena *arena, const lt_sparse *A,
+ * `combine` is symmetric in its arguments, as fmax is. */
+lt_status lt_sparse_symmetrize(const lt_task *task, lt_arena *arena, const lt_sparse *A,
                                double (*combine)(double, double), lt_sparse *S);
 
 /* Y (A->rows × width) = A X, for X (A->cols × width). Fastest when 8 divides the width. */

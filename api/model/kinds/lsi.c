@@ -168,7 +168,8 @@ static bool fit_svd(model_call *call, lt_operand *X, size_t count, lt_matrix *to
     double *axes = LT_MATRIX(&scope->arena, double, X->cols, count);
     lt_eigen_outcome outcome;
     if (!values || !Vt || !axes ||
-        !scope_check(scope, lt_sparse_transpose(&scope->arena, &X->sparse, &X->transposed)) ||
+        !scope_check(
+            scope, lt_sparse_transpose(&scope->task, &scope->arena, &X->sparse, &X->transposed)) ||
         !scope_check(scope, lt_svd_truncated(&scope->task, X, &eigen, values, Vt, &outcome))) {
         return false;
     }

@@ -25,7 +25,7 @@ static lt_sparse rings(lt_arena *arena, size_t length)
         forward.columns[i] = (uint32_t)(i - i % length + (i + 1) % length);
         forward.values[i] = 0.5;
     }
-    assert_ok(lt_sparse_symmetrize(arena, &forward, fmax, &walk));
+    assert_ok(lt_sparse_symmetrize(&(lt_task){0}, arena, &forward, fmax, &walk));
     return walk;
 }
 
