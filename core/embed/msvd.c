@@ -15,14 +15,20 @@ enum {
     SURVEY_ROWS = 4096,
     BATCH_ROWS = 256,
     CENTERS_PER_REPORT = 16,
-    ROWS_PER_DIMENSION = 4, /* with fewer, a ball's gaps tell of its few rows and not of the data */
+
+    /* With fewer, a ball's gaps tell of its few rows and not of the data. */
+    MIN_ROWS = 16,
+    ROWS_PER_DIMENSION = 4,
 };
 
-/* A gap is clear when it is this many times as wide as every other. */
+/* A gap is clear when it is this many times as wide as every rival. */
 static const double CLEAR_GAP = 1.5;
 
+/* The gap just above the widest is preferred when it has this share of its width. */
+static const double UPPER_GAP = 0.75;
+
 /* A gap lasts when the balls grow by this factor while it shows. */
-static const double LASTING_GROWTH = 1.4;
+static const double LASTING_GROWTH = 1.8;
 
 /* An eigenvalue under this share of the largest is rounding error. */
 static const double NOISE = 1e-14;
@@ -178,32 +184,42 @@ static lt_status survey_all(lt_arena *arena, lt_arena *work, survey job, size_t 
     return lt_all_finite(means, size) ? LT_OK : LT_NUMERIC;
 }
 
-/* How many singular values lie above the widest gap at a scale, counting a zero after the last. */
-static size_t widest_gap(const lt_msvd *msvd, size_t scale, bool *clear)
+/* The fall from singular value c to the next, counting a zero after the last. */
+static double gap_after(const double *values, size_t p, size_t c)
+{
+    return values[c] - (c + 1 < p ? values[c + 1] : 0);
+}
+
+/* How many singular values lie above the main gap at a scale. A value that curvature lifts out of
+ * the noise splits that gap in two: the upper half then counts, and the lower is not its rival. */
+static size_t find_gap(const lt_msvd *msvd, size_t scale, bool *clear)
 {
     size_t p = msvd->directions;
     const double *values = msvd->singular_values + scale * p;
-    size_t above = 0;
-    double widest = 0;
-    double second = 0;
-    for (size_t c = 0; c < p; c++) {
-        double gap = values[c] - (c + 1 < p ? values[c + 1] : 0);
-        second = fmax(second, fmin(gap, widest));
-        above = gap > widest ? c + 1 : above;
-        widest = fmax(widest, gap);
+    size_t last = 0;
+    for (size_t c = 1; c < p; c++) {
+        last = gap_after(values, p, c) > gap_after(values, p, last) ? c : last;
     }
-    *clear = widest > CLEAR_GAP * second &&
-             msvd->counts[scale] >= (double)ROWS_PER_DIMENSION * (above + 1);
-    return above;
+    if (last > 0 && gap_after(values, p, last - 1) >= UPPER_GAP * gap_after(values, p, last)) {
+        last--;
+    }
+    double rival = 0;
+    for (size_t c = 0; c < p; c++) {
+        rival = c == last || c == last + 1 ? rival : fmax(rival, gap_after(values, p, c));
+    }
+    size_t dimension = values[0] > 0 ? last + 1 : 0;
+    *clear = gap_after(values, p, last) > CLEAR_GAP * rival &&
+             msvd->counts[scale] >= lt_max(MIN_ROWS, ROWS_PER_DIMENSION * (dimension + 1));
+    return dimension;
 }
 
 /* The run of scales from `first` that share one clear gap. Returns the scale after it. */
 static size_t follow_gap(const lt_msvd *msvd, size_t first, plateau *found)
 {
     bool clear = false;
-    *found = (plateau){widest_gap(msvd, first, &clear), first, first};
+    *found = (plateau){find_gap(msvd, first, &clear), first, first};
     for (size_t s = first; s < msvd->scales; s++) {
-        if (widest_gap(msvd, s, &clear) != found->dimension || !clear) {
+        if (find_gap(msvd, s, &clear) != found->dimension || !clear) {
             break;
         }
         found->last = s;

@@ -196,6 +196,8 @@ def test_msvd_finds_a_noisy_9_sphere_in_100_dimensions(api):
     [
         (sphere(1, 10, 0.03), 1),
         (sphere(2, 3, 0), 2),
+        (sphere(9, 12, 0), 9),
+        (np.random.default_rng(0).normal(size=(1000, 10)), 10),
         (swiss_roll(1000)[0], 2),
         (np.random.default_rng(0).random((1000, 4)), 4),
         (np.ones((5, 3)), 0),
