@@ -62,7 +62,8 @@ lt_status lt_var_follow(const lt_task *task, const lt_var *model, const double *
 }
 
 /* The variance h steps ahead is the diagonal of Σ Ψⱼ C Ψⱼᵀ over j < h, where Ψ₀ = I and
- * Ψⱼ = Σ Aᵢ Ψⱼ₋ᵢ. With C = S Sᵀ that is the squared response to each column of S, summed. */
+ * Ψⱼ = Σ Aᵢ Ψⱼ₋ᵢ. With C = S Sᵀ that is the squared response to each column of S, summed.
+ * This adds each j's own part to its row of `variances`. */
 static lt_status variances_add(const lt_task *task, const lt_var *model, const double *root,
                                size_t horizon, double *window, double *variances)
 {
@@ -125,6 +126,9 @@ lt_status lt_var_forecast(const lt_task *task, const lt_var *model, const double
         }
         memset(forecast->std, 0, horizon * k * sizeof(double));
         status = variances_add(task, model, root, horizon, window, forecast->std);
+        for (size_t i = k; i < horizon * k; i++) {
+            forecast->std[i] += forecast->std[i - k];
+        }
         for (size_t i = 0; i < horizon * k; i++) {
             forecast->std[i] = sqrt(forecast->std[i]);
         }

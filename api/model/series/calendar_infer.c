@@ -15,6 +15,7 @@ static const double NEAR_MONTHS = 0.1;
 static const double LARGEST_DRIFT = 0.35; /* of a step, from one stamp to the next */
 static const double NEAR_ROUND = 0.05;    /* of a step that is taken for a round one */
 static const double UNLIKELY = 1e-3;      /* that a day of the week is always absent by chance */
+static const double LEAST_ABSENCE = 0.05; /* the chance that any one day has no row */
 static const double FIRST_MONDAY = 4 * SECONDS_PER_DAY;
 static const double CLOCK_CHANGE = 1800; /* clocks move by multiples of this */
 
@@ -219,7 +220,7 @@ static bool weekdays_fit(survey *survey)
         (survey->stamps[survey->count - 1].time - survey->stamps[0].time) / SECONDS_PER_DAY;
     double weeks = (span + 1) / DAYS_PER_WEEK;
     int open = __builtin_popcount(seen);
-    double absence = fmax(1 - (survey->gap_count + 1) / (weeks * open), 0.1);
+    double absence = fmax(1 - (survey->gap_count + 1) / (weeks * open), LEAST_ABSENCE);
     if (pow(absence, floor(weeks) * (DAYS_PER_WEEK - open)) > UNLIKELY) {
         if (seen > MONDAY_TO_FRIDAY || span < DAYS_PER_WEEK - 1.5) {
             return false;

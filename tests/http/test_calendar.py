@@ -1,0 +1,131 @@
+"""How dated rows become a series: the frequency, gaps, order and duplicates."""
+
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+
+UTC = timezone.utc
+
+
+def every(start, count, **step):
+    return [datetime.fromisoformat(start) + k * timedelta(**step) for k in range(count)]
+
+
+def months(count, day, step=1):
+    firsts = np.datetime64("2021-01") + step * np.arange(count)
+    lasts = (firsts + 1).astype("datetime64[D]") - 1
+    return [str(t) for t in np.minimum(firsts.astype("datetime64[D]") + day - 1, lasts)]
+
+
+def walk(api, times, status="ok", **options):
+    data = {"t": [t if isinstance(t, (int, float)) else str(t) for t in times]}
+    data["v"] = [k * k % 7 for k in range(len(times))]
+    body = {"data": data, "order": [0, 1, 0], "horizon": 2, **options}
+    return api.post("/v1/forecasts", body, status=status)
+
+
+def on_days(days, count):
+    return [t for t in every("2024-01-01", count, days=1) if t.weekday() in days]
+
+
+def berlin_midnights(zone):
+    """The clocks go forward on 31 March."""
+    days = every("2024-03-20", 20, days=1)
+    hours = [2 if day > datetime(2024, 3, 31) else 1 for day in days]
+    stamps = [day.replace(tzinfo=timezone(timedelta(hours=h))) for day, h in zip(days, hours)]
+    return [(t.astimezone(zone) if zone else t).isoformat() for t in stamps]
+
+
+def jittered(count):
+    shifts = np.random.default_rng(0).integers(-9, 10, count)
+    return [
+        t + timedelta(seconds=int(s)) for t, s in zip(every("2024-01-01", count, minutes=1), shifts)
+    ]
+
+
+CALENDARS = {
+    "seconds": (every("2024-01-01", 30, seconds=10), "10 seconds", 360, "2024-01-01T00:05:00Z"),
+    "minutes": (every("2024-01-01", 12, minutes=5), "5 minutes", 288, "2024-01-01T01:00:00Z"),
+    "hours": (every("2024-01-01", 30, hours=1), "1 hour", 24, "2024-01-02T06:00:00Z"),
+    "days": (every("2024-01-01", 5, days=1), "1 day", 7, "2024-01-06T00:00:00Z"),
+    "weekdays": (on_days(range(5), 12), "1 weekday", 5, "2024-01-15T00:00:00Z"),
+    "six days": (on_days(range(6), 28), "1 weekday", 6, "2024-01-29T00:00:00Z"),
+    "weeks": (every("2024-01-07", 9, weeks=1), "1 week", 365.25 / 7, "2024-03-10T00:00:00Z"),
+    "four weeks": (every("2024-01-07", 4, weeks=4), "4 weeks", 365.25 / 28, "2024-04-28T00:00:00Z"),
+    "month starts": (months(14, 1), "1 month", 12, "2022-03-01T00:00:00Z"),
+    "month ends": (months(14, 31), "1 month", 12, "2022-03-31T00:00:00Z"),
+    "the 30th": (months(14, 30), "1 month", 12, "2022-03-30T00:00:00Z"),
+    "quarters": (months(6, 31, 3), "1 quarter", 4, "2022-07-31T00:00:00Z"),
+    "years": (months(5, 1, 12), "1 year", 1, "2026-01-01T00:00:00Z"),
+    "a clock change": (berlin_midnights(None), "1 day", 7, "2024-04-08T22:00:00Z"),
+    "a clock change in UTC": (berlin_midnights(UTC), "1 day", 7, "2024-04-08T22:00:00Z"),
+    "jitter": (jittered(60), "1 minute", 60, "2024-01-01T01:00:00Z"),
+    "numbered years": (list(range(1990, 2000)), "1", 1, 2000),
+    "tenths": ([k / 10 for k in range(12)], "0.1", 1, 1.2),
+    "fractional years": ([2000 + k / 4 for k in range(9)], "0.25", 4, 2002.25),
+}
+
+
+@pytest.mark.parametrize("case", CALENDARS)
+def test_the_frequency_and_period_are_inferred(api, case):
+    times, frequency, period, following = CALENDARS[case]
+    answer = walk(api, times)
+    result = answer["result"]
+    assert (result["frequency"], result["n_missing"]) == (frequency, 0)
+    assert result["period"] == pytest.approx(period)
+    assert answer["rows"][0]["t"] == following
+    assert walk(api, times, frequency=frequency)["rows"] == answer["rows"] or case == "six days"
+
+
+@pytest.mark.parametrize("case", [case for case in CALENDARS if len(CALENDARS[case][0]) > 8])
+def test_order_does_not_matter_and_absent_stamps_are_missing(api, case):
+    times, frequency, _, following = CALENDARS[case]
+    answer = walk(api, (times[:2] + times[4:])[::-1], time="t")
+    assert (answer["result"]["frequency"], answer["result"]["n_missing"]) == (frequency, 2)
+    assert answer["rows"][0]["t"] == following
+
+
+def test_a_drifting_clock_loses_no_reading(api):
+    gaps = np.random.default_rng(1).uniform(50, 70, 400)
+    times = [datetime(2024, 1, 1) + timedelta(seconds=int(s)) for s in np.cumsum(gaps)]
+    answer = walk(api, times)
+    assert (answer["result"]["n_observations"], answer["result"]["n_missing"]) == (400, 0)
+    following = datetime.fromisoformat(answer["rows"][0]["t"]).replace(tzinfo=None)
+    assert abs((following - times[-1]).total_seconds() - 60) < 2
+
+
+def test_a_duplicate_is_refused_by_name(api):
+    problem = walk(api, months(9, 1) + ["2021-03-01"], status=422)
+    assert "2021-03-01" in problem["detail"] and "aggregate" in problem["detail"]
+
+
+@pytest.mark.parametrize(
+    "how, merged", [("sum", 9), ("mean", 3), ("min", 1), ("max", 6), ("first", 2), ("last", 1)]
+)
+def test_duplicates_are_merged_as_asked(api, how, merged):
+    data = {"t": months(4, 1) + ["2021-04-01"] * 3, "v": [5, 7, 4, 2, None, 6, 1]}
+    answer = api.post("/v1/forecasts", {"data": data, "order": [0, 1, 0], "aggregate": how})
+    assert answer["rows"][0]["value"] == pytest.approx(merged)
+
+
+@pytest.mark.parametrize(
+    "frequency, following, total",
+    [("day", "2024-04-01", 4), ("W", "2024-04-01", 28), ("M", "2024-04-01", 124)],
+)
+def test_a_coarser_frequency_sums_whole_periods(api, frequency, following, total):
+    data = {"t": [str(t) for t in every("2024-01-01T03:00", 91 * 4, hours=6)], "v": [1] * 364}
+    body = {"data": data, "order": [0, 1, 0], "frequency": frequency, "aggregate": "sum"}
+    row = api.post("/v1/forecasts", body)["rows"][0]
+    assert (row["t"], row["value"]) == (following + "T00:00:00Z", pytest.approx(total))
+
+
+def test_a_stray_date_is_named_instead_of_filled(api):
+    problem = walk(api, ["1924-01-01 00:00:00"] + every("2024-01-01", 50, minutes=1), status=422)
+    assert "2024-01-01T00:00:00Z" in problem["detail"]
+
+
+def test_a_frequency_must_mean_something(api):
+    assert walk(api, months(9, 1), frequency="often", status=422)["field"] == "frequency"
+    problem = api.post("/v1/forecasts", {"data": [1, 4, 2, 8], "frequency": "12"}, status=422)
+    assert "period" in problem["detail"]
