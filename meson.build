@@ -27,6 +27,7 @@ add_project_arguments(cc.get_supported_arguments('-Wshadow=local', '-Wno-format-
 
 root = include_directories('.')
 threads = dependency('threads')
+embed = find_program('deploy/embed')
 
 fs = import('fs')
 subdir('core')

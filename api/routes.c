@@ -116,6 +116,8 @@ const route api_routes[] = {
      .summary = "Whether the store answers too", NULL, "Health"},
     {"GET", "/v1", service_describe, ACCESS_READ, LANE_NETWORK,
      .summary = "The version, kinds and limits", NULL, "Service"},
+    {"GET", "/openapi.json", service_openapi, ACCESS_READ, LANE_WORKER,
+     .summary = "This API, as an OpenAPI document", NULL, "OpenAPI"},
     {"GET", "/v1/backup", service_backup, ACCESS_READ, LANE_COMPUTE,
      .summary = "A consistent copy of the store, as a SQLite file", NULL, "Backup"},
     {0},

@@ -7,6 +7,6 @@
 /* Ends with {0}. */
 extern const route api_routes[];
 
-request_handler service_health, service_ready, service_describe, service_backup;
+request_handler service_health, service_ready, service_describe, service_backup, service_openapi;
 
 #endif

@@ -1,5 +1,26 @@
 server_sources = run_command('find', '.', '-name', '*.c', check: true).stdout().split()
 
+server_sources += custom_target(
+  output: 'console_files.c',
+  input: [
+    'console/api.js',
+    'console/charts.js',
+    'console/console.css',
+    'console/dom.js',
+    'console/filter.js',
+    'console/forecast.js',
+    'console/index.html',
+    'console/main.js',
+    'console/model.js',
+    'console/reference.js',
+    'console/scatter.js',
+    'console/upload.js',
+    '/usr/share/javascript/chart.js/chart.min.js',
+  ],
+  command: [embed, 'console_files', '@INPUT@'],
+  capture: true,
+)
+
 kind_flags = run_command('sh', '-c', 'grep -rhoE "^const model_kind [a-z_]+" ../api/model/kinds | sed "s/.* /-Wl,-u,/"', check: true).stdout().split()
 latentd = executable('latentd', server_sources, dependencies: [api, dependency('libmicrohttpd')], install: true, link_args: kind_flags)
 

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "api/base/thread.h"
+#include "server/console.h"
 #include "server/exchange.h"
 #include "server/file.h"
 #include "server/log.h"
@@ -20,6 +21,9 @@ enum {
 static const route server_routes[] = {
     {"GET", "/metrics", metrics_answer, ACCESS_READ, LANE_WORKER,
      .summary = "Requests, commits, queues and memory, for Prometheus", NULL, "Metrics"},
+    {"GET", "/", console_answer, ACCESS_OPEN, LANE_NETWORK, .summary = "The console", NULL, "Page"},
+    {"GET", "/console/{name}", console_answer, ACCESS_OPEN, LANE_NETWORK,
+     .summary = "A file of the console", NULL, "Asset"},
     {0},
 };
 

@@ -24,6 +24,7 @@ request *request_create(engine *engine, const request_owner *owner, void *data)
     request->engine = engine;
     request->store = engine->store;
     request->response.file = -1;
+    response_reset(&request->response);
     engine_open_scope(engine, &request->scope);
     engine_open_scope(engine, &job->upload_scope);
     request->scope.task.cancel = &job->abandoned;
