@@ -124,7 +124,7 @@ static void take_survey(survey *survey)
         }
         survey->dotted |= parts.dotted;
         survey->dashed |= parts.dashed && parts.month == 0;
-        survey->zoned |= parts.zoned;
+        survey->zoned |= parts.offset != 0;
     }
 }
 
@@ -263,14 +263,40 @@ static bool check_format_unused(survey *unformatted)
     return set_unreadable(unformatted, row);
 }
 
+/* One pass for the usual column, whose cells all start with a full year and so leave no doubt.
+ * False, with the cells still text, for any other. */
+static bool convert_plain(const survey *survey)
+{
+    column *column = survey->column;
+    bool any = false;
+    for (size_t row = 0; row < survey->table->row_count; row++) {
+        date_parts parts;
+        double *seconds = &column_cells(column)[row * column->stride];
+        *seconds = NAN;
+        if (is_filled(survey, row) &&
+            !(split_cell(survey, row, &parts) && parts.widths[0] == 4 && parts.offset == 0 &&
+              date_resolve(&parts, ORDER_YEAR_FIRST, DATE_PIVOT, seconds))) {
+            return false;
+        }
+        any |= !isnan(*seconds);
+    }
+    return any;
+}
+
 bool column_read_dates(scope *scope, const table *table, const options *options, column *column)
 {
-    if (column->label && column_is_listed(column, options, "labels") &&
-        !column_is_listed(column, options, "time")) {
+    /* Labels keep their spelling, but an index, in the first place, may be the time. */
+    if (column->label && !column_is_listed(column, options, "time") &&
+        (column != table->columns || column_is_listed(column, options, "labels"))) {
         return true;
     }
     survey survey = {scope, table, column, option_text(options, "date_format"),
                      column_may_be_dates(table, options, column)};
+    if (convert_plain(&survey)) {
+        column->type = COLUMN_DATE;
+        column->texts = NULL;
+        return true;
+    }
     take_survey(&survey);
     date_order order;
     bool inferred;

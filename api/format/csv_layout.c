@@ -79,17 +79,18 @@ static bool is_all_names(const outline *file, const csv_record *record)
            !is_title(file, record);
 }
 
-/* Whether each cell is empty or in brackets, as in the row of units under some headers. */
+/* Whether each cell is empty, a dash or in brackets, as in the row of units under some headers. */
 static bool is_units(const csv_record *record)
 {
     splitter from = record->start;
     for (size_t i = 0; i < record->count; i++) {
         span cell = split_cell(&from).text;
-        if (cell.size > 0 && !text_starts(cell, "(") && !text_starts(cell, "[")) {
+        bool dash = record->count > 1 && span_is(cell, "-");
+        if (cell.size > 0 && !dash && !text_starts(cell, "(") && !text_starts(cell, "[")) {
             return false;
         }
     }
-    return record->values == 0;
+    return record->values == 0 && record->filled > 0;
 }
 
 /* Of two lines of words, whether the second is the header. If not, it will be refused as a row. */
@@ -151,15 +152,15 @@ static progression read_progression(const outline *file, const csv_record *recor
     return run;
 }
 
-static bool is_all_fractions(const csv_record *record)
+static bool is_all_fractions(const outline *file, const csv_record *record)
 {
     splitter from = record->start;
-    for (size_t j = 0; j < record->count; j++) {
-        if (!text_find(split_cell(&from).text, ".")) {
+    for (size_t j = 0; j < lt_min(record->count, SAMPLE_CELLS); j++) {
+        if (!text_find(split_cell(&from).text, ".") && (record->values & file->valued) >> j & 1) {
             return false;
         }
     }
-    return !record->words;
+    return true;
 }
 
 /* Whether numbers name the columns: pandas' 0, 1, 2, or years beside a column of names. */
@@ -174,9 +175,15 @@ static bool is_numbered_header(const outline *file, size_t place)
     if (run.count == 0 || (run.count > 2 && read_progression(file, record + 1).count > 0)) {
         return false;
     }
-    if (run.first == 0 && run.last == (double)(run.count - 1) && !record->words) {
+    bool counting =
+        run.first >= 0 && run.first <= 1 && run.last - run.first + 1 == (double)run.count;
+    if (counting && record->words) {
+        return run.count > 2 && !record->typos && is_all_fractions(file, record + 1) &&
+               !(record->words & file->valued);
+    }
+    if (counting && run.first == 0) {
         return unnamed_index || run.count >= SURE_NUMBERING ||
-               (run.count > 1 && is_all_fractions(record + 1));
+               (run.count > 1 && is_all_fractions(file, record + 1));
     }
     return run.count > 1 && run.first >= FIRST_YEAR && run.last < LAST_YEAR &&
            (record->words || unnamed_index) &&
@@ -297,13 +304,22 @@ static void warn_of_title(scope *scope, const outline *file, size_t first)
     }
 }
 
-static void place_header(const outline *file, size_t place, csv_layout *layout)
+/* One word among the values may be a typo, but not a word in the place of each. */
+static bool is_second_header(const outline *file, const csv_record *record)
+{
+    return is_units(record) || (is_all_names(file, record) && !record->typos &&
+                                count_bits(record->words & file->valued) >= 2);
+}
+
+static void place_header(scope *scope, const outline *file, size_t place, csv_layout *layout)
 {
     const csv_record *header = &file->records[place];
     layout->header = header->start;
     layout->rows = header->start;
     csv_record_read(&layout->rows);
-    if (place + 2 < file->count && is_units(header + 1) && header[1].words) {
+    if (place + 2 < file->count && file->valued && is_second_header(file, header + 1)) {
+        scope_warn(scope, "line %zu was taken for a row of units, and skipped",
+                   header[1].start.line);
         layout->rows = header[2].start;
     }
     if (!layout->row_names && !fits(file, header)) {
@@ -344,7 +360,7 @@ bool csv_find_layout(scope *scope, const options *options, splitter top, const c
     }
     layout->rows = file.records[first].start;
     if (header != NO_RECORD) {
-        place_header(&file, header, layout);
+        place_header(scope, &file, header, layout);
     }
     warn_of_title(scope, &file, header != NO_RECORD ? header : first);
     return true;

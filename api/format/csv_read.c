@@ -21,6 +21,7 @@ typedef struct {
     const option_value *na_values;
     table *table;
     csv_layout layout;
+    span header; /* its line */
     double *block;
     column_notes *notes;
     size_t *lines;
@@ -31,6 +32,8 @@ static bool read_names(csv_reader *reader)
 {
     table *table = reader->table;
     splitter from = reader->layout.header;
+    splitter ahead = from;
+    reader->header = split_line(&ahead);
     table->named = true;
     bool unnamed_first = reader->layout.row_names;
     bool last = false;
@@ -204,16 +207,13 @@ static bool is_total(splitter from)
 /* Whether a line that starts with no digit is a comment, or the header over again. */
 static bool is_interruption(const csv_reader *reader, splitter from)
 {
-    splitter header = reader->layout.header;
     if (*from.at == '#' && reader->layout.width > 1) {
         return csv_record_read(&from).count < reader->layout.least_width;
     }
-    if (!header.at || *header.at != *from.at || reader->layout.width == 1) {
-        return false;
-    }
-    span names = split_line(&header);
-    span line = split_line(&from);
-    return names.size == line.size && memcmp(names.data, line.data, line.size) == 0;
+    span header = reader->header;
+    return reader->layout.width > 1 && header.size > 0 && *from.at == *header.data &&
+           split_line(&(splitter){from.at, from.end}).size == header.size &&
+           memcmp(from.at, header.data, header.size) == 0;
 }
 
 /* Moves to the next row. False at the end of the table. */
@@ -224,18 +224,20 @@ static bool find_row(const csv_reader *reader, splitter *from, size_t *gaps)
         if (from->at == from->end) {
             return false;
         }
-        bool plain = text_is_digit(*from->at) || reader->table->row_count == 0;
-        if (!plain && (is_footer(reader, *from, after_gap) || is_total(*from))) {
+        bool plain = text_is_digit(*from->at) || *from->at == '-';
+        bool started = reader->table->row_count > 0;
+        if (!plain && is_interruption(reader, *from)) {
+            split_line(from);
+            continue;
+        }
+        if (!plain && started && (is_footer(reader, *from, after_gap) || is_total(*from))) {
             size_t line = from->line;
             scope_warn(reader->scope, "the table ends before line %zu; '%s' was skipped", line,
                        text_excerpt(split_line(from)).text);
             return false;
         }
-        if (plain || !is_interruption(reader, *from)) {
-            *gaps += after_gap && reader->table->row_count > 0;
-            return true;
-        }
-        split_line(from);
+        *gaps += after_gap && started;
+        return true;
     }
 }
 

@@ -6,7 +6,8 @@
 #include "api/format/csv_internal.h"
 
 enum {
-    NEARLY_THOUSAND = 100 /* 963 beside 1,120 shows that the comma parts thousands */
+    NEARLY_THOUSAND = 100, /* 963 beside 1,120 shows that the comma parts thousands */
+    GLANCED_ROWS = 16,
 };
 
 #define NO_ROW SIZE_MAX
@@ -206,12 +207,7 @@ static void keep_text(const typist *typist, column *column, const census *census
 
 static bool type_column(const typist *typist, column *column, const census *census)
 {
-    if (!is_numeric(census) || column_may_be_dates(typist->table, typist->options, column)) {
-        if (!column_read_dates(typist->scope, typist->table, typist->options, column)) {
-            return false;
-        }
-    }
-    if (column->type == COLUMN_TEXT && !column->fault) {
+    if (!column->fault) {
         if (is_numeric(census) && !read_numbers(typist, column, census)) {
             return false;
         }
@@ -225,6 +221,20 @@ static bool type_column(const typist *typist, column *column, const census *cens
     return true;
 }
 
+/* Spares a column of numbers the search for dates. */
+static bool starts_as_number(const table *table, const options *options, const column *column)
+{
+    size_t numbers = 0;
+    for (size_t row = 0; row < lt_min(table->row_count, GLANCED_ROWS); row++) {
+        span cell;
+        double value;
+        numbers += cell_at(column, row, &cell) && (cell_number(cell, DECIMAL_POINT, &value) ||
+                                                   cell_number(cell, DECIMAL_COMMA, &value));
+    }
+    return 2 * numbers > lt_min(table->row_count, GLANCED_ROWS) &&
+           !column_may_be_dates(table, options, column);
+}
+
 bool csv_type_columns(scope *scope, table *table, const options *options, char delimiter,
                       bool saw_point)
 {
@@ -234,8 +244,13 @@ bool csv_type_columns(scope *scope, table *table, const options *options, char d
         return false;
     }
     for (size_t i = 0; i < table->column_count; i++) {
-        if (table->columns[i].type == COLUMN_TEXT) {
-            censuses[i] = take_census(table, &table->columns[i]);
+        column *column = &table->columns[i];
+        if (column->type == COLUMN_TEXT && !starts_as_number(table, options, column) &&
+            !column_read_dates(scope, table, options, column)) {
+            return false;
+        }
+        if (column->type == COLUMN_TEXT) {
+            censuses[i] = take_census(table, column);
             const size_t *numbers = censuses[i].numbers;
             bool numeric = is_numeric(&censuses[i]);
             typist.shown[DECIMAL_POINT] |=

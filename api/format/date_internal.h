@@ -3,6 +3,7 @@
 #define API_FORMAT_DATE_INTERNAL_H
 
 #include "api/format/date.h"
+#include "api/format/text.h"
 
 enum {
     DATE_PIVOT = 40 /* two-digit years below this are 20xx, and the rest 19xx */
@@ -50,10 +51,25 @@ bool date_resolve(const date_parts *parts, date_order order, int pivot, double *
 
 /* Pieces of a date. Each takes what it reads off the front of `*text`, or fails and leaves it. */
 
-bool date_take(span *text, char c);
+static inline bool date_take(span *text, char c)
+{
+    if (text->size == 0 || text_lower(text->data[0]) != c) {
+        return false;
+    }
+    *text = text_after(*text, 1);
+    return true;
+}
 
 /* Up to `most` digits. Returns how many. */
-int date_take_number(span *text, int most, int *value);
+static inline int date_take_number(span *text, int most, int *value)
+{
+    int width = 0;
+    for (*value = 0; width < most && text->size > 0 && text_is_digit(text->data[0]); width++) {
+        *value = 10 * *value + (text->data[0] - '0');
+        *text = text_after(*text, 1);
+    }
+    return width;
+}
 
 /* A month's name or abbreviation, from 1. */
 bool date_take_month(span *text, int *month);

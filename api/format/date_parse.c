@@ -181,9 +181,7 @@ bool date_split(span text, date_parts *parts)
     if (text.size > LONGEST_DATE) {
         return false;
     }
-    /* 1949.01 and 1,2,3 are numbers, whatever else they might be. */
-    bool punctuated = text_find(text, "-") || text_find(text, "/");
-    bool listed = text_find(text, ",") != NULL;
+    span whole = text;
     while (text.size > 0) {
         if (!take_piece(&text, parts)) {
             return false;
@@ -192,10 +190,15 @@ bool date_split(span text, date_parts *parts)
     if (parts->month > 0) {
         return parts->count == 1 || parts->count == 2;
     }
-    if (parts->count == 2) {
-        return punctuated && !parts->dotted && !parts->timed;
+    if (parts->timed) {
+        return parts->count == 3;
     }
-    return parts->count == 3 && (parts->timed || (!listed && (punctuated || parts->dotted)));
+    /* 1949.01 and 1,2,3 are numbers, whatever else they might be. */
+    bool punctuated = parts->dashed || text_find(whole, "/") || text_find(whole, "-");
+    if (parts->count == 2) {
+        return punctuated && !parts->dotted;
+    }
+    return parts->count == 3 && (punctuated || parts->dotted) && !text_find(whole, ",");
 }
 
 bool date_split_clock(span text, date_parts *parts)

@@ -36,25 +36,6 @@ static const struct {
     {"cst", -6}, {"cdt", -5}, {"mst", -7}, {"mdt", -6}, {"pst", -8}, {"pdt", -7},
 };
 
-bool date_take(span *text, char c)
-{
-    if (text->size == 0 || text_lower(text->data[0]) != c) {
-        return false;
-    }
-    *text = text_after(*text, 1);
-    return true;
-}
-
-int date_take_number(span *text, int most, int *value)
-{
-    int width = 0;
-    for (*value = 0; width < most && text->size > 0 && text_is_digit(text->data[0]); width++) {
-        *value = 10 * *value + (text->data[0] - '0');
-        *text = text_after(*text, 1);
-    }
-    return width;
-}
-
 double date_take_fraction(span *text)
 {
     int digits;

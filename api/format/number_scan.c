@@ -51,7 +51,7 @@ static bool round_product(uint64_t digits, int64_t exponent, double *value)
     return true;
 }
 
-static bool round_short(uint64_t digits, int64_t exponent, double *value)
+static inline bool round_short(uint64_t digits, int64_t exponent, double *value)
 {
     if (digits == 0) {
         *value = 0;
@@ -97,20 +97,31 @@ static double round_long(const char *at, const char *end, int64_t exponent)
     return strtod(text, NULL);
 }
 
+/* The value of the first `count` digits of a word, 1 to 8, by joining neighbours in parallel. */
+static inline uint32_t join_digits(uint64_t word, int count)
+{
+    word = (word << (64 - 8 * count)) & TEXT_EACH_BYTE(0x0f);
+    word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff;
+    word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
+    return (uint32_t)(word * 10000 + (word >> 32));
+}
+
 /* Appends a run of digits to `*digits`, which may wrap. Returns the run's end. */
 static inline const char *take_digits(const char *at, const char *end, uint64_t *digits)
 {
-    uint64_t sum = *digits;
-    for (; end - at >= 8 && text_leading_digits(text_word(at)) == 8; at += 8) {
-        uint64_t word = text_word(at) & TEXT_EACH_BYTE(0x0f);
-        word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff;
-        word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
-        sum = sum * 100000000 + (uint32_t)(word * 10000 + (word >> 32));
+    static const uint32_t scales[] = {1,      10,      100,      1000,     10000,
+                                      100000, 1000000, 10000000, 100000000};
+    while (end - at >= 8) {
+        int count = text_leading_digits(text_word(at));
+        *digits = *digits * scales[count] + (count > 0 ? join_digits(text_word(at), count) : 0);
+        at += count;
+        if (count < 8) {
+            return at;
+        }
     }
     for (; at < end && text_is_digit(*at); at++) {
-        sum = 10 * sum + (uint64_t)(*at - '0');
+        *digits = 10 * *digits + (uint64_t)(*at - '0');
     }
-    *digits = sum;
     return at;
 }
 
@@ -140,7 +151,7 @@ size_t number_scan(span text, double *value)
     }
     const char *end = text.data + text.size;
     bool negative = text.data[0] == '-';
-    const char *first = text.data + (negative || text.data[0] == '+');
+    const char *first = text.data + (negative | (text.data[0] == '+'));
 
     uint64_t digits = 0;
     int64_t exponent = 0;
@@ -160,7 +171,7 @@ size_t number_scan(span text, double *value)
     if (count > WORD_DIGITS || !round_short(digits, exponent, &magnitude)) {
         magnitude = round_long(first, last, exponent);
     }
-    *value = negative ? -magnitude : magnitude;
+    *value = copysign(magnitude, -(int)negative); /* no branch, for signs are a coin toss */
     return (size_t)(stop - text.data);
 }
 

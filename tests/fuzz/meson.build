@@ -5,6 +5,7 @@ parser_sources += files(
   '../../api/filter/lines.c',
   '../../core/numeric/arena.c',
   '../../core/numeric/linalg.c',
+  '../../core/numeric/parallel.c',
   '../../core/numeric/random.c',
   '../../core/numeric/special.c',
   '../../core/numeric/task.c',
