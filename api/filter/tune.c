@@ -264,6 +264,9 @@ static bool tuning_run(request *request, const options *options, tuning *job)
     job->rejected = LT_ARRAY(&scope->arena, bool, count);
     job->problem.data.observations = job->trusted;
     return !scope->arena.failed && tuning_set_prior(job) && tuning_estimate(job) &&
+           (!job->found.exact || refuse(scope, HTTP_INVALID, NULL,
+                                        "the dynamics explain the history exactly, so there is no "
+                                        "noise to estimate; tune on real readings")) &&
            findings_keep(request, job);
 }
 

@@ -56,6 +56,7 @@ typedef struct {
     size_t readings; /* the numbers that were observed */
     size_t iterations;
     bool converged;
+    bool exact; /* the readings have no noise, and so the likelihood has no maximum */
 } lt_identified;
 
 /* How many numbers are free; a covariance's pair of entries counts once. */
@@ -65,13 +66,15 @@ size_t lt_identify_free_count(const lt_identification *problem);
 double lt_identify_bytes(const lt_identification *problem);
 
 /* The result lives in `arena` and borrows from the start. A free variance that starts at zero is
- * given a start from the data. LT_INVALID for a part that cannot be estimated, or too few readings.
+ * given a start from the data. LT_INVALID for a part that cannot be estimated, for too few
+ * readings, and for a constant measurement whose noise is free.
  */
 lt_status lt_identify(lt_task *task, lt_arena *arena, const lt_identification *problem,
                       lt_identified *result);
 
 /* A stable system of `states` states with discrete dynamics, from which to start when nothing is
- * known: F, H, Q and R, with x0 and P0 zero. The observations all have a z. It lives in `arena`. */
+ * known: F, H, Q and R, with x0 zero and P0, the states' second moment, the identity. The
+ * observations all have a z. It lives in `arena`. */
 lt_status lt_identify_guess(lt_task *task, lt_arena *arena, lt_recordings data, size_t measurements,
                             size_t states, lt_system *system);
 

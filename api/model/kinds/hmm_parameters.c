@@ -12,7 +12,7 @@ const option hmm_parameter_options[] = {
     {"emission", OPTION_MATRIX, .help = "A row for each state: the symbols' probabilities"},
     {"means", OPTION_MATRIX, .help = "A row for each state: the mean of its gaussian emission"},
     {"covariances", OPTION_JSON, .help = "The gaussian emissions' covariances, by covariance_type"},
-    COVARIANCE_TYPE_OPTION("diag"),
+    COVARIANCE_TYPE_OPTION(NULL),
     {0},
 };
 
@@ -73,9 +73,12 @@ static bool read_categorical(scope *scope, lt_arena *arena, const options *optio
                                 &model->emission);
 }
 
-/* Covariances nested three deep are full matrices, unless covariance_type says otherwise. */
+/* Without covariance_type, covariances are diagonal unless they are nested three deep. */
 static lt_covariance_type covariance_type_of(const options *options)
 {
+    if (option_given(options, "covariance_type")) {
+        return (lt_covariance_type)option_count(options, "covariance_type");
+    }
     span json = option_get(options, "covariances")->json;
     size_t depth = 0;
     while (json.data && scan_type_of(json) == SCAN_LIST) {
@@ -83,8 +86,7 @@ static lt_covariance_type covariance_type_of(const options *options)
         json = scan_next(&first) ? first.value : (span){0};
         depth++;
     }
-    bool full = depth == 3 && !option_given(options, "covariance_type");
-    return full ? LT_COVARIANCE_FULL : (lt_covariance_type)option_count(options, "covariance_type");
+    return depth == 3 ? LT_COVARIANCE_FULL : LT_COVARIANCE_DIAGONAL;
 }
 
 static bool read_gaussian(scope *scope, lt_arena *arena, const options *options, lt_hmm *model)

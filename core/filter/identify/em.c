@@ -105,6 +105,24 @@ static void regression_update_noise(const regression *fit)
     }
 }
 
+/* Halves the change of F until it leaves F stable, as no change does. */
+static void regression_keep_stable(const regression *fit)
+{
+    size_t n = fit->coefficients->rows;
+    double *moved = fit->work;
+    for (size_t halving = 0; halving < DBL_MANT_DIG; halving++) {
+        for (size_t i = 0; i < n * n; i++) {
+            moved[i] = fit->coefficients->values[i] + fit->change[i];
+        }
+        if (lt_dynamics_are_stable(moved, n, moved + n * n)) {
+            return;
+        }
+        for (size_t i = 0; i < n * n; i++) {
+            fit->change[i] /= 2;
+        }
+    }
+}
+
 static lt_status search_maximize(void *user)
 {
     static const lt_part regressions[] = {LT_PART_F, LT_PART_H, LT_PART_X0};
@@ -115,6 +133,9 @@ static lt_status search_maximize(void *user)
         size_t size = C->rows * C->cols;
         regression fit = {C, noise, search->work, search->work + size, search->work + 2 * size};
         LT_TRY(regression_solve(&fit));
+        if (regressions[i] == LT_PART_F && search->problem->stationary) {
+            regression_keep_stable(&fit);
+        }
         lt_add_scaled(C->values, 1, fit.change, size);
         if (noise->free && noise->uses > 0 && lt_estimand_is_blocked(noise)) {
             regression_update_noise(&fit);
@@ -131,8 +152,8 @@ static lt_status search_expect(void *user, double *objective)
     return status == LT_INVALID ? LT_NUMERIC : status;
 }
 
-/* A round can leave the models that exist: by rounding where a covariance is singular, or by an
- * unstable F, since the M step takes a stationary P0 as fixed. EM then ends at its best. */
+/* Rounding can take a singular covariance out of bounds, and a round need not gain where P0 is
+ * stationary, for the M step takes it as fixed. Either way the search keeps its best. */
 lt_status lt_search_em(lt_search *search, size_t max_iter, double tol, lt_identified *result)
 {
     lt_em_problem problem = {

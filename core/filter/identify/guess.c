@@ -15,11 +15,10 @@ enum {
 };
 
 /* Of the mean squares: keeps collinear or noiseless data from making a matrix singular. */
-#define RIDGE 1e-9
+#define RIDGE 1e-12
 
 /* Of each residual variance: added so that EM starts with noise in every direction. */
 #define EXTRA_NOISE 0.05
-#define SHRINKAGE 0.98
 
 typedef struct {
     lt_task *task;
@@ -113,6 +112,22 @@ static lt_status subspace_regress(const subspace *job, const double *y, size_t c
     return LT_OK;
 }
 
+/* Shrinks F as little as makes it stable. The states' second moment is I, so the misfit that this
+ * adds to Q is the change times its transpose. */
+static void subspace_stabilize(const subspace *job, double *F, double *Q, double *spare)
+{
+    size_t n = job->n;
+    double shrinkage = 0.01 / job->steps;
+    while (!lt_dynamics_are_stable(F, n, spare)) {
+        lt_multiply(LT_NT, n, n, n, shrinkage * shrinkage, F, F, 1, Q);
+        for (size_t i = 0; i < n * n; i++) {
+            F[i] -= shrinkage * F[i];
+        }
+        shrinkage = fmin(2 * shrinkage, 0.5);
+    }
+    lt_symmetrize(Q, n);
+}
+
 static lt_status subspace_solve(const subspace *job, lt_arena *arena, lt_system *system)
 {
     size_t n = job->n;
@@ -130,11 +145,7 @@ static lt_status subspace_solve(const subspace *job, lt_arena *arena, lt_system 
     LT_TRY(subspace_regress(job, job->x + n, n, F, Q));
     LT_TRY(subspace_regress(job, job->z + job->lags * m, m, H, R));
     LT_TRY(lt_all_finite(F, n * n) ? LT_OK : LT_NUMERIC);
-    while (lt_lyapunov_solve(F, n, spare, spare + n * n) != LT_OK) {
-        for (size_t i = 0; i < n * n; i++) {
-            F[i] *= SHRINKAGE;
-        }
-    }
+    subspace_stabilize(job, F, Q, spare);
     for (size_t i = 0; i < m; i++) {
         for (size_t j = 0; j < n; j++) {
             H[i * n + j] *= job->scales[i];
@@ -144,7 +155,8 @@ static lt_status subspace_solve(const subspace *job, lt_arena *arena, lt_system 
         }
     }
     *system = (lt_system){.states = n, .measurements = m, .x0 = zeros, .dt = 1};
-    system->P0 = (lt_operator){LT_SCALAR, zeros, n, n};
+    static const double one = 1;
+    system->P0 = (lt_operator){LT_SCALAR, &one, n, n};
     system->F = (lt_operator){LT_DENSE, F, n, n};
     system->Q = (lt_operator){LT_DENSE, Q, n, n};
     system->H = (lt_operator){LT_DENSE, H, m, n};

@@ -78,6 +78,9 @@ lt_status lt_search_return(lt_search *search);
  * `work` holds 2 n² numbers. */
 lt_status lt_lyapunov_solve(const double *F, size_t n, double *X, double *work);
 
+/* Whether F's eigenvalues lie inside the unit circle. `work` holds 3 n² numbers. */
+bool lt_dynamics_are_stable(const double *F, size_t n, double *work);
+
 /* Whether a covariance's free entries form whole blocks that are independent of all the rest. */
 bool lt_estimand_is_blocked(const lt_estimand *part);
 

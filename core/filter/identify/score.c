@@ -87,28 +87,27 @@ static lt_status smoother_advance(smoother *pass, const lt_observation *observat
 }
 
 /* x̂ = x + P ρ, and its second moment P - P M P + x̂ x̂ᵀ. */
-static void smoother_moments(const smoother *pass, const tape_record *record)
+LT_INLINE void smoother_moments(size_t n, const smoother *pass, const tape_record *record)
 {
     if (!pass->needs_moments) {
         return;
     }
-    size_t n = pass->n;
     const double *x = record_belief(pass, record);
     const double *P = x + n;
     double *PM = pass->search->work;
     memcpy(pass->mean, x, n * sizeof *x);
     memcpy(pass->second, P, n * n * sizeof *P);
-    lt_multiply(LT_NN, 1, n, n, 1, pass->rho, P, 1, pass->mean);
-    lt_multiply(LT_NN, n, n, n, 1, P, pass->M, 0, PM);
-    lt_multiply(LT_NN, n, n, n, -1, PM, P, 1, pass->second);
-    lt_multiply(LT_NN, n, n, 1, 1, pass->mean, pass->mean, 1, pass->second);
+    product(LT_NN, 1, n, n, 1, pass->rho, P, 1, pass->mean);
+    product(LT_NN, n, n, n, 1, P, pass->M, 0, PM);
+    product(LT_NN, n, n, n, -1, PM, P, 1, pass->second);
+    product(LT_NN, n, n, 1, 1, pass->mean, pass->mean, 1, pass->second);
 }
 
 /* Until the end of the evaluation, a covariance's score holds only the sum of the squares. */
-static void noise_add(lt_estimand *part, const double *disturbance, const double *precision)
+LT_INLINE void noise_add(size_t size, lt_estimand *part, const double *disturbance,
+                         const double *precision)
 {
-    size_t size = part->rows;
-    lt_multiply(LT_NN, size, size, 1, 1, disturbance, disturbance, 1, part->score);
+    product(LT_NN, size, size, 1, 1, disturbance, disturbance, 1, part->score);
     lt_add_scaled(part->weight, 1, precision, size * size);
     part->uses++;
 }
@@ -121,11 +120,10 @@ typedef struct {
     double *v;
 } correction;
 
-static correction correction_find(const smoother *pass, const lt_observation *observation,
-                                  const tape_record *record, double **work)
+LT_INLINE correction correction_find(size_t n, size_t m, const smoother *pass,
+                                     const lt_observation *observation, const tape_record *record,
+                                     double **work)
 {
-    size_t n = pass->n;
-    size_t m = pass->m;
     const double *z = observation->z;
     const lt_operator *R = observation->R.values ? &observation->R : &pass->system->R;
     correction found;
@@ -144,8 +142,8 @@ static correction correction_find(const smoother *pass, const lt_observation *ob
             S[i * m + j] = isnan(z[i]) || isnan(z[j]) ? 0 : lt_operator_at(R, i, j);
         }
     }
-    lt_multiply(LT_NN, m, n, n, 1, found.H, record->link + n, 0, found.gain);
-    lt_multiply(LT_NT, m, m, n, 1, found.gain, found.H, 1, S);
+    product(LT_NN, m, n, n, 1, found.H, record->link + n, 0, found.gain);
+    product(LT_NT, m, m, n, 1, found.gain, found.H, 1, S);
     lt_semidefinite_cholesky(S, m);
     lt_identity(found.inverse, m);
     lt_semidefinite_solve(S, m, found.inverse, m);
@@ -154,41 +152,39 @@ static correction correction_find(const smoother *pass, const lt_observation *ob
 }
 
 /* Turns ρ and M into r and N, and adds the reading's part of the scores. */
-static void smoother_undo_update(const smoother *pass, const lt_observation *observation,
-                                 const tape_record *record)
+LT_INLINE void smoother_undo_update(size_t n, size_t m, const smoother *pass,
+                                    const lt_observation *observation, const tape_record *record)
 {
-    size_t n = pass->n;
-    size_t m = pass->m;
     lt_estimand *H = &pass->search->parts[LT_PART_H];
     double *work = pass->search->work;
-    correction update = correction_find(pass, observation, record, &work);
+    correction update = correction_find(n, m, pass, observation, record, &work);
     double *u = work_take(&work, m);
     double *KM = work_take(&work, m * n);
     double *D = work_take(&work, m * m);
     double *J = work_take(&work, n * n);
     double *MJ = work_take(&work, n * n);
-    lt_multiply(LT_NT, 1, m, m, 1, update.v, update.inverse, 0, u);
-    lt_multiply(LT_NT, 1, m, n, -1, pass->rho, update.gain, 1, u);
-    lt_multiply(LT_NN, m, n, n, 1, update.gain, pass->M, 0, KM);
+    product(LT_NT, 1, m, m, 1, update.v, update.inverse, 0, u);
+    product(LT_NT, 1, m, n, -1, pass->rho, update.gain, 1, u);
+    product(LT_NN, m, n, n, 1, update.gain, pass->M, 0, KM);
     if (!observation->R.values) {
         memcpy(D, update.inverse, m * m * sizeof *D);
-        lt_multiply(LT_NT, m, m, n, 1, KM, update.gain, 1, D);
-        noise_add(&pass->search->parts[LT_PART_R], u, D);
+        product(LT_NT, m, m, n, 1, KM, update.gain, 1, D);
+        noise_add(m, &pass->search->parts[LT_PART_R], u, D);
     }
     if (H->free && !observation->H.values) {
-        lt_multiply(LT_NN, m, n, 1, 1, u, pass->mean, 1, H->score);
+        product(LT_NN, m, n, 1, 1, u, pass->mean, 1, H->score);
         lt_add_scaled(H->score, -1, update.gain, m * n);
-        lt_multiply(LT_NN, m, n, n, 1, KM, record_belief(pass, record) + n, 1, H->score);
+        product(LT_NN, m, n, n, 1, KM, record_belief(pass, record) + n, 1, H->score);
         lt_add_scaled(H->weight, 1, pass->second, n * n);
         H->uses++;
     }
-    lt_multiply(LT_NN, 1, n, m, 1, u, update.H, 1, pass->rho);
+    product(LT_NN, 1, n, m, 1, u, update.H, 1, pass->rho);
     lt_identity(J, n);
-    lt_multiply(LT_TN, n, n, m, -1, update.gain, update.H, 1, J);
-    lt_multiply(LT_NN, n, n, n, 1, pass->M, J, 0, MJ);
-    lt_multiply(LT_TN, n, n, n, 1, J, MJ, 0, pass->M);
-    lt_multiply(LT_NN, m, n, m, 1, update.inverse, update.H, 0, KM);
-    lt_multiply(LT_TN, n, n, m, 1, update.H, KM, 1, pass->M);
+    product(LT_TN, n, n, m, -1, update.gain, update.H, 1, J);
+    product(LT_NN, n, n, n, 1, pass->M, J, 0, MJ);
+    product(LT_TN, n, n, n, 1, J, MJ, 0, pass->M);
+    product(LT_NN, m, n, m, 1, update.inverse, update.H, 0, KM);
+    product(LT_TN, n, n, m, 1, update.H, KM, 1, pass->M);
     lt_symmetrize(pass->M, n);
 }
 
@@ -224,10 +220,9 @@ static void smoother_add_density(smoother *pass, double dt)
 }
 
 /* Turns r and N into the ρ and M of the step before, and adds the dynamics' part of the scores. */
-static void smoother_undo_prediction(smoother *pass, const lt_observation *observation,
-                                     size_t index)
+LT_INLINE void smoother_undo_prediction(size_t n, smoother *pass, const lt_observation *observation,
+                                        size_t index)
 {
-    size_t n = pass->n;
     lt_estimand *parts = pass->search->parts;
     lt_estimand *F = &parts[LT_PART_F];
     lt_estimand *B = &parts[LT_PART_B];
@@ -235,29 +230,53 @@ static void smoother_undo_prediction(smoother *pass, const lt_observation *obser
     tape_record before = record_at(pass, index - 1);
     bool own_dynamics = F->free && !observation->F.values;
     if (!observation->Q.values) {
-        noise_add(&parts[LT_PART_Q], pass->rho, pass->M);
+        noise_add(n, &parts[LT_PART_Q], pass->rho, pass->M);
     }
     if (parts[LT_PART_QC].free) {
         smoother_add_density(pass, *record.dt);
     }
     if (B->free && observation->u) {
-        lt_multiply(LT_NN, n, B->cols, 1, 1, pass->rho, observation->u, 1, B->score);
-        lt_multiply(LT_NN, B->cols, B->cols, 1, 1, observation->u, observation->u, 1, B->weight);
+        product(LT_NN, n, B->cols, 1, 1, pass->rho, observation->u, 1, B->score);
+        product(LT_NN, B->cols, B->cols, 1, 1, observation->u, observation->u, 1, B->weight);
         B->uses++;
     }
     if (own_dynamics) {
-        lt_multiply(LT_NN, n, n, n, -1, pass->M, record.link + n + n * n, 1, F->score);
+        product(LT_NN, n, n, n, -1, pass->M, record.link + n + n * n, 1, F->score);
     }
     double *NF = pass->search->work;
     double *r = memcpy(NF + n * n, pass->rho, n * sizeof *r);
-    lt_multiply(LT_NN, 1, n, n, 1, r, record.F, 0, pass->rho);
-    lt_multiply(LT_NN, n, n, n, 1, pass->M, record.F, 0, NF);
-    lt_multiply(LT_TN, n, n, n, 1, record.F, NF, 0, pass->M);
-    smoother_moments(pass, &before);
+    product(LT_NN, 1, n, n, 1, r, record.F, 0, pass->rho);
+    product(LT_NN, n, n, n, 1, pass->M, record.F, 0, NF);
+    product(LT_TN, n, n, n, 1, record.F, NF, 0, pass->M);
+    smoother_moments(n, pass, &before);
     if (own_dynamics) {
-        lt_multiply(LT_NN, n, n, 1, 1, r, pass->mean, 1, F->score);
+        product(LT_NN, n, n, 1, 1, r, pass->mean, 1, F->score);
         lt_add_scaled(F->weight, 1, pass->second, n * n);
         F->uses++;
+    }
+}
+
+LT_INLINE void smoother_retreat_at(size_t n, size_t m, smoother *pass,
+                                   const lt_observation *observation, size_t index)
+{
+    tape_record record = record_at(pass, index);
+    if (!isnan(record.state[LT_STATE_NIS])) {
+        smoother_undo_update(n, m, pass, observation, &record);
+    }
+    smoother_undo_prediction(n, pass, observation, index);
+}
+
+/* A level, and a point on a line or in a plane, are compiled on their own. */
+static void smoother_retreat(smoother *pass, const lt_observation *observation, size_t index)
+{
+    if (pass->n == 1 && pass->m == 1) {
+        smoother_retreat_at(1, 1, pass, observation, index);
+    } else if (pass->n == 2 && pass->m == 1) {
+        smoother_retreat_at(2, 1, pass, observation, index);
+    } else if (pass->n == 4 && pass->m == 2) {
+        smoother_retreat_at(4, 2, pass, observation, index);
+    } else {
+        smoother_retreat_at(pass->n, pass->m, pass, observation, index);
     }
 }
 
@@ -274,16 +293,12 @@ static lt_status smoother_run(smoother *pass, const lt_observation *observations
     search->log_likelihood += last.state[LT_STATE_LOG_LIKELIHOOD];
     memset(pass->rho, 0, n * sizeof(double));
     memset(pass->M, 0, n * n * sizeof(double));
-    smoother_moments(pass, &last);
+    smoother_moments(n, pass, &last);
     for (size_t t = length; t > 0 && !lt_cancelled(search->task); t--) {
-        tape_record record = record_at(pass, t);
-        if (!isnan(record.state[LT_STATE_NIS])) {
-            smoother_undo_update(pass, &observations[t - 1], &record);
-        }
-        smoother_undo_prediction(pass, &observations[t - 1], t);
+        smoother_retreat(pass, &observations[t - 1], t);
     }
     lt_estimand *x0 = &search->parts[LT_PART_X0];
-    noise_add(&search->parts[LT_PART_P0], pass->rho, pass->M);
+    noise_add(n, &search->parts[LT_PART_P0], pass->rho, pass->M);
     lt_add_scaled(x0->score, 1, pass->rho, n);
     x0->weight[0] = ++x0->uses;
     return lt_cancelled(search->task) ? LT_CANCELLED : LT_OK;

@@ -14,6 +14,9 @@ enum {
 /* Before a polish, EM hands over once it gains less than this a step. */
 #define APPROACH_TOLERANCE 1e-4
 
+/* Of the variance of the readings' changes: predictions better than this have no noise to miss. */
+#define ROUNDING_SHARE 1e-16
+
 const char *const lt_part_names[LT_PART_COUNT] = {"F", "B", "H", "x0", "Q", "Qc", "R", "P0"};
 
 /* NULL for x0, which is no operator. */
@@ -69,6 +72,12 @@ lt_status lt_lyapunov_solve(const double *F, size_t n, double *X, double *work)
         memcpy(power, half, n * n * sizeof *power);
     }
     return LT_NUMERIC;
+}
+
+bool lt_dynamics_are_stable(const double *F, size_t n, double *work)
+{
+    memset(work, 0, n * n * sizeof *work);
+    return lt_lyapunov_solve(F, n, work, work + n * n) == LT_OK;
 }
 
 /* With P0 = F P0 Fᵀ + Q and Λ = Fᵀ Λ F + ∂P0:  ∂Q += Λ,  ∂F += 2 Λ F P0. */
@@ -247,26 +256,53 @@ static lt_status search_open(lt_search *search, lt_arena *arena, lt_arena *work)
     return LT_OK;
 }
 
-/* Counts the readings, and writes half the mean square of each component's changes, or 1. */
-static size_t search_survey(const lt_search *search, double *variances)
+/* Counts a component's readings, and gives half the mean square of their changes. */
+static double search_survey(const lt_search *search, size_t component, size_t *count)
 {
     const lt_observation *observations = search->problem->data.observations;
-    size_t readings = 0;
-    for (size_t j = 0; j < search->parts[LT_PART_R].rows; j++) {
-        double last = NAN;
-        double squares = 0;
-        size_t count = 0;
-        for (size_t t = 0; t < search->steps; t++) {
-            double z = observations[t].z ? observations[t].z[j] : NAN;
-            if (!isnan(z)) {
-                squares += count++ > 0 ? (z - last) * (z - last) : 0;
-                last = z;
-            }
+    double last = NAN;
+    double squares = 0;
+    for (size_t t = 0; t < search->steps; t++) {
+        double z = observations[t].z ? observations[t].z[component] : NAN;
+        if (!isnan(z)) {
+            squares += (*count)++ > 0 ? (z - last) * (z - last) : 0;
+            last = z;
         }
-        variances[j] = squares > 0 ? 0.5 * squares / count : 1;
-        readings += count;
     }
-    return readings;
+    return *count > 1 ? 0.5 * squares / (*count - 1) : 1;
+}
+
+/* Counts the readings, and writes each component's scale as a variance. `noiseless` gets the
+ * log-likelihood above which the readings are explained to within rounding. */
+static lt_status search_check_data(const lt_search *search, lt_identified *result,
+                                   double *variances, double *noiseless)
+{
+    const lt_estimand *R = &search->parts[LT_PART_R];
+    for (size_t j = 0; j < R->rows; j++) {
+        size_t count = 0;
+        variances[j] = search_survey(search, j, &count);
+        if (!isfinite(variances[j])) {
+            return lt_fail(search->task, LT_NUMERIC, NULL,
+                           "squares of the data overflow; rescale it");
+        }
+        if (variances[j] == 0 && R->free && R->free[j * R->cols + j]) {
+            return lt_fail(
+                search->task, LT_INVALID, "data",
+                "measurement %zu is constant, so its noise cannot be estimated; leave it "
+                "out, or leave its entries of R out of `estimate`",
+                j);
+        }
+        variances[j] = variances[j] > 0 ? variances[j] : 1;
+        result->readings += count;
+        *noiseless -= 0.5 * count * log(ROUNDING_SHARE * variances[j]);
+    }
+    if (result->readings <= result->free_parameters + (result->free_parameters > 0)) {
+        return lt_fail(
+            search->task, LT_INVALID, "data",
+            "%zu readings are too few to estimate %zu numbers; send more, or `estimate` fewer",
+            result->readings, result->free_parameters);
+    }
+    return LT_OK;
 }
 
 /* EM cannot leave a variance of zero. */
@@ -293,13 +329,8 @@ static lt_status search_solve(lt_search *search, lt_identified *result)
     const lt_identification *problem = search->problem;
     *result =
         (lt_identified){.free_parameters = lt_identify_free_count(problem), .converged = true};
-    result->readings = search_survey(search, search->work);
-    if (result->readings <= result->free_parameters + (result->free_parameters > 0)) {
-        return lt_fail(
-            search->task, LT_INVALID, "data",
-            "%zu readings are too few to estimate %zu numbers; send more, or `estimate` fewer",
-            result->readings, result->free_parameters);
-    }
+    double noiseless = 0;
+    LT_TRY(search_check_data(search, result, search->work, &noiseless));
     search_wake_variances(search, search->work);
     LT_TRY(lt_search_evaluate(search, search->task));
     if (result->free_parameters > 0 && search->scored) {
@@ -311,10 +342,16 @@ static lt_status search_solve(lt_search *search, lt_identified *result)
     if (result->free_parameters > 0 && problem->polish) {
         LT_TRY(lt_search_polish(search, result));
     }
-    if (!result->converged) {
+    result->exact = result->free_parameters > 0 && search->best > noiseless;
+    if (result->exact) {
+        lt_warn(search->task,
+                "the model of size %zu explains the readings exactly, so its noises "
+                "are no more than rounding",
+                problem->start->system.states);
+    } else if (!result->converged) {
         lt_warn(
             search->task,
-            "the model of %zu states did not converge within max_iter = %zu; raise max_iter or tol",
+            "the model of size %zu did not converge within max_iter = %zu; raise max_iter or tol",
             problem->start->system.states, problem->max_iter);
     }
     memcpy(search->values, search->best_values, search->value_count * sizeof(double));

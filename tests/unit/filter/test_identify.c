@@ -149,7 +149,8 @@ START_TEST(single_entries_reach_a_peak_and_the_rest_stay)
     observations[30].R = (lt_operator){LT_SCALAR, &(double){9}, 2, 2};
     lt_identification problem = {0};
     problem.free[LT_PART_F] = one_entry;
-    problem.free[LT_PART_H] = problem.free[LT_PART_R] = diagonal;
+    problem.free[LT_PART_H] = diagonal;
+    problem.free[LT_PART_R] = (const bool[]){true, false, false, false};
     problem.free[LT_PART_Q] = not_a_block;
     assert_at_a_peak(discrete, problem);
 }

@@ -186,7 +186,7 @@ static lt_status fit_both_types(lt_task *task, size_t count, size_t rounds, doub
     static double steps[MOST * LENGTH];
     parameters room;
     lt_hmm truth = model_draw(3, false, &room);
-    assert_ok(lt_hmm_sample(&(lt_task){0}, &truth, count * LENGTH, 0, states, steps));
+    LT_TRY(lt_hmm_sample(&(lt_task){0}, &truth, count * LENGTH, 0, states, steps));
     for (size_t i = 0; i < count; i++) {
         lengths[i] = LENGTH;
         steps[i * LENGTH + i % LENGTH] = NAN;

@@ -1,0 +1,544 @@
+/* The model kind `state_space`: a Kalman filter's definition, with matrices estimated from data.
+ *
+ * The state holds the fitted definition as JSON, the last sequence as a timeline, and the filter's
+ * state at its end. Continuous dynamics with a time column take their rows at the times given, on
+ * no calendar; "step_time" and "dated" then stand in for the timeline.
+ */
+#include "api/model/kinds/state_space.h"
+
+#include "api/model/kinds/latent.h"
+
+/* A P0 that is not given, in mean squares of the readings. */
+#define VAGUE_VARIANCE 1e6
+
+enum {
+    LONGEST_NAME = 100 /* of a filter's measurement */
+};
+
+static const option fit_options[] = {
+    {"n_states", OPTION_COUNTS, .fallback = "1,2,3", .min = 1, .max = INFINITY,
+     .help = "With no dynamics given, how many states; a list is compared by AICc"},
+    ESTIMATE_OPTIONS("Which of F, B, H, Q, Qc, q, R, x0 and P0; by default the noises"),
+    {"polish", OPTION_FLAG, .fallback = "true", .help = "Finish by BFGS; false runs EM alone"},
+    {"initialization", OPTION_CHOICE, .choices = "known|stationary",
+     .help = "Start from P0, or from the covariance that F and Q keep"},
+    LENGTHS_OPTION,
+    {"controls", OPTION_NAMES, .help = "The columns that hold the control u"},
+    {"states", OPTION_NAMES, .help = "The states' names"},
+    {"measurements", OPTION_NAMES, .help = "The measurements' names; by default the columns'"},
+    {"dt", OPTION_NUMBER, .min = 0, .max = INFINITY, .above_min = true,
+     .help = "The length of a step of continuous dynamics, where no time gives it"},
+    {"gate", OPTION_NUMBER, .min = 0, .max = 1, .above_min = true,
+     .help = "For a filter made from this model; the fit uses every reading"},
+    {0},
+};
+
+static const char *const passed_on[] = {"states", "measurements", "dt", "gate"};
+
+typedef struct {
+    timeline_set series; /* of the last sequence */
+    bool exact_times;
+    bool drifts; /* too far from zero, or too slowly, for a stationary model without an intercept */
+    lt_recordings recordings;
+    size_t steps;
+} model_data;
+
+typedef struct {
+    span definition;
+    size_t states;
+    lt_identified found; /* but for its system, which is gone */
+} candidate;
+
+static bool dynamics_are_given(const options *given)
+{
+    return option_given(given, "F") || option_given(given, "A") || option_given(given, "preset");
+}
+
+/* The data */
+
+/* The columns that `measurements` names, where they all exist; else the usual choice. */
+static bool outputs_choose(model_call *call, const column *const *others, size_t other_count,
+                           selection *outputs)
+{
+    const option_value *named = option_get(call->options, "measurements");
+    bool by_name = named->name_count > 0 && !option_given(call->options, "columns");
+    for (size_t c = 0; c < named->name_count; c++) {
+        by_name = by_name && table_find(call->data, named->names[c]);
+    }
+    return by_name
+               ? table_pick(call->scope, call->data, named->names, named->name_count,
+                            "measurements", outputs)
+               : table_select(call->scope, call->data, call->options, others, other_count, outputs);
+}
+
+/* The measurements and then the controls. */
+static bool source_choose(model_call *call, timeline_source *source)
+{
+    scope *scope = call->scope;
+    const table *data = call->data;
+    const option_value *controls = option_get(call->options, "controls");
+    const column **others = LT_ARRAY(&scope->arena, const column *, controls->name_count + 1);
+    if (!others || !table_time(scope, data, call->options, &others[0])) {
+        return false;
+    }
+    for (size_t c = 0; c < controls->name_count; c++) {
+        others[1 + c] = table_need(scope, data, controls->names[c], "controls");
+        if (!others[1 + c]) {
+            return false;
+        }
+    }
+    selection outputs;
+    if (!outputs_choose(call, others, controls->name_count + 1, &outputs)) {
+        return false;
+    }
+    size_t width = outputs.count + controls->name_count;
+    const column **columns = LT_ARRAY(&scope->arena, const column *, width);
+    const char **names = LT_ARRAY(&scope->arena, const char *, width);
+    for (size_t c = 0; columns && names && c < width; c++) {
+        columns[c] = c < outputs.count ? outputs.columns[c] : others[1 + c - outputs.count];
+        names[c] = data->named || data->column_count > 1 ? columns[c]->name : "value";
+        if (!table_check_numeric(scope, data, columns[c], columns[c]->name)) {
+            return false;
+        }
+    }
+    timeline_layout layout = {others[0] ? others[0]->name : NULL, names, width, outputs.count};
+    *source = (timeline_source){data, call->options, layout, others[0], columns};
+    return columns && names && scope_within(scope, LIMIT_DENSE_STATES, width, "columns", NULL) &&
+           scope_reserve(scope, (sizeof(stamp) + 3.0 * sizeof(double)) * data->row_count);
+}
+
+static bool times_assign(model_call *call, const column *time, const row_group *rows,
+                         lt_observation *observations)
+{
+    for (size_t i = 0; i < rows->count; i++) {
+        observations[i].t = column_number(time, rows->rows[i]);
+        if (isnan(observations[i].t) || (i > 0 && observations[i].t < observations[i - 1].t)) {
+            return refuse(call->scope, HTTP_INVALID, time->name,
+                          "%s has no time, or one before the last; sort the rows, and part several "
+                          "sequences with `lengths`",
+                          table_place(call->scope, call->data, rows->rows[i]));
+        }
+    }
+    return true;
+}
+
+/* Lays each sequence out on a timeline, whose gaps make it longer than its rows. */
+static bool sequences_read(model_call *call, const timeline_source *source, const column *time,
+                           const size_t *row_counts, model_data *data)
+{
+    scope *scope = call->scope;
+    size_t count = data->recordings.count;
+    size_t *rows = LT_ARRAY(&scope->arena, size_t, call->data->row_count);
+    size_t *lengths = LT_ARRAY(&scope->arena, size_t, count);
+    timeline *lines = LT_ARRAY(&scope->arena, timeline, count);
+    for (size_t i = 0; rows && i < call->data->row_count; i++) {
+        rows[i] = i;
+    }
+    for (size_t i = 0, first = 0; i < count; first += row_counts[i++]) {
+        if (scope->arena.failed ||
+            !timeline_read(scope, source, &(row_group){NULL, rows + first, row_counts[i]}, NULL,
+                           &lines[i])) {
+            return false;
+        }
+        lengths[i] = lines[i].count;
+        data->steps += lengths[i];
+    }
+    double per_step = 2.0 * sizeof(lt_observation) + source->layout.width * sizeof(double);
+    lt_observation *all = scope_reserve(scope, per_step * data->steps)
+                              ? LT_ARRAY(&scope->arena, lt_observation, data->steps)
+                              : NULL;
+    for (size_t i = 0, first = 0; all && i < count; first += lengths[i++]) {
+        lt_observation *own =
+            state_space_observe(&scope->arena, &source->layout, &lines[i], 0, lengths[i]);
+        if (!own ||
+            (data->exact_times &&
+             !times_assign(call, time, &(row_group){NULL, rows + first, lengths[i]}, own))) {
+            return false;
+        }
+        memcpy(all + first, own, lengths[i] * sizeof *own);
+    }
+    data->recordings = (lt_recordings){all, lengths, count};
+    data->series = (timeline_set){source->layout, lines + count - 1, 1};
+    return all != NULL;
+}
+
+static double data_mean_square(const model_data *data)
+{
+    double mean = 0;
+    size_t count = 0;
+    for (size_t t = 0; t < data->steps; t++) {
+        for (size_t j = 0; j < data->series.layout.outputs; j++) {
+            double z = data->recordings.observations[t].z[j];
+            mean += isnan(z) ? 0 : (z * z - mean) / ++count;
+        }
+    }
+    return mean == 0 ? 1 : mean;
+}
+
+static bool data_drifts(const model_data *data)
+{
+    const double most_offset = 0.5;   /* in standard deviations */
+    const double least_change = 0.02; /* of the variance, which is an autocorrelation of 0.99 */
+    for (size_t j = 0; j < data->series.layout.outputs; j++) {
+        double count = 0;
+        double mean = 0;
+        double squares = 0;
+        double changes = 0;
+        double last = 0;
+        for (size_t t = 0; t < data->steps; t++) {
+            double z = data->recordings.observations[t].z[j];
+            if (!isnan(z)) {
+                changes += count > 0 ? (z - last) * (z - last) : 0;
+                squares += (z - mean) * (z - mean) * count / (count + 1);
+                mean += (z - mean) / ++count;
+                last = z;
+            }
+        }
+        if (fabs(mean) > most_offset * sqrt(squares / count) || changes < least_change * squares) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool data_read(model_call *call, model_data *data)
+{
+    const options *given = call->options;
+    timeline_source source;
+    const size_t *row_counts = NULL;
+    *data = (model_data){0};
+    if (!source_choose(call, &source) ||
+        !latent_lengths(call, call->data->row_count, &row_counts, &data->recordings.count)) {
+        return false;
+    }
+    const column *time = source.time;
+    data->exact_times = time && (option_given(given, "A") || option_given(given, "preset") ||
+                                 option_given(given, "Qc"));
+    if (data->exact_times) {
+        source.time = NULL;
+        source.layout.time = NULL;
+        record_put_number(call->scope, &call->state, "dated", time->type == COLUMN_DATE);
+    }
+    if (!sequences_read(call, &source, time, row_counts, data)) {
+        return false;
+    }
+    data->drifts = data_drifts(data);
+    record_put_number(call->scope, &call->state, "drifts", data->drifts);
+    return isfinite(VAGUE_VARIANCE * data_mean_square(data)) ||
+           refuse(call->scope, HTTP_INVALID, "data", "squares of the data overflow; rescale it");
+}
+
+/* The definition to start from */
+
+static bool names_suit_a_filter(const timeline_layout *layout)
+{
+    for (size_t j = 0; j < layout->outputs; j++) {
+        span name = span_of(layout->names[j]);
+        if (name.size == 0 || name.size > LONGEST_NAME || span_is(name, "t") ||
+            span_is(name, "dt") || span_is(name, "pi")) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* `base` under the members that `changes` holds; both buffers are objects still open. */
+static span objects_merge(scope *scope, buffer *base, buffer *changes)
+{
+    emit_object_end(base);
+    emit_object_end(changes);
+    span under = buffer_move(base, &scope->arena);
+    span over = buffer_move(changes, &scope->arena);
+    return under.data && over.data
+               ? definition_merge(scope, under, &(option_source){.object = over})
+               : (span){0};
+}
+
+/* What the request gives, over defaults and, when it is not NULL, over a guess. */
+static span start_compose(model_call *call, const model_data *data, const lt_system *guess)
+{
+    static const lt_part guessed[] = {LT_PART_F, LT_PART_H, LT_PART_Q, LT_PART_R};
+    const options *given = call->options;
+    buffer base = {0};
+    emit_object(&base, NULL);
+    emit_number(&base, "x0", 0);
+    emit_number(&base, "P0", guess ? 1 : VAGUE_VARIANCE * data_mean_square(data));
+    for (size_t i = 0; guess && i < LT_COUNT(guessed); i++) {
+        part_emit(call->scope, &base, guess, guessed[i]);
+    }
+    if (!guess) {
+        emit_number(&base, "R", 0);
+    }
+    if (!guess && !option_given(given, "preset") && !option_given(given, "Qc")) {
+        emit_number(&base, "Q", 0);
+    }
+    buffer own = {0};
+    emit_object(&own, NULL);
+    options_emit(&own, given, &(option_set){{system_options}}, false);
+    for (size_t i = 0; i < LT_COUNT(passed_on); i++) {
+        if (option_given(given, passed_on[i])) {
+            emit_json(&own, passed_on[i], option_get(given, passed_on[i])->json);
+        }
+    }
+    return objects_merge(call->scope, &base, &own);
+}
+
+/* Gives a definition that has no B one of zeros, for the data's controls. */
+static filter_definition *start_add_controls(scope *scope, filter_definition *plain,
+                                             size_t controls)
+{
+    size_t n = plain->filter.system.states;
+    const double *zeros = LT_MATRIX(&scope->arena, double, n, controls);
+    buffer base = {0};
+    buffer changes = {.failed = !zeros};
+    buffer_add(&base, plain->text.data, plain->text.size - 1);
+    emit_object(&changes, NULL);
+    emit_matrix(&changes, "B", zeros, zeros ? n : 0, controls);
+    span text = objects_merge(scope, &base, &changes);
+    definition_release(plain);
+    return text.data ? definition_create(scope, text) : NULL;
+}
+
+static bool start_check(model_call *call, const timeline_layout *layout, const lt_system *system)
+{
+    const option_value *asked = option_get(call->options, "n_states");
+    size_t controls = layout->width - layout->outputs;
+    if (system->measurements != layout->outputs) {
+        return refuse(call->scope, HTTP_INVALID, "H",
+                      "H makes %zu measurements, but the data has %zu columns; pick them with "
+                      "`columns`",
+                      system->measurements, layout->outputs);
+    }
+    if (controls > 0 && system->controls != controls) {
+        return refuse(call->scope, HTTP_INVALID, "B",
+                      "B must have a column for each of the %zu controls", controls);
+    }
+    bool agrees = asked->array.cols == 1 && asked->array.values[0] == system->states;
+    return !asked->given || agrees || !dynamics_are_given(call->options) ||
+           refuse(call->scope, HTTP_INVALID, "n_states",
+                  "the dynamics given have %zu states; leave n_states out, or them",
+                  system->states);
+}
+
+static filter_definition *start_create(model_call *call, const model_data *data, size_t states)
+{
+    scope *scope = call->scope;
+    const timeline_layout *layout = &data->series.layout;
+    size_t m = layout->outputs;
+    lt_system guess;
+    if (states > 0 &&
+        (!scope_within(scope, LIMIT_DENSE_STATES, 2.0 * states * (states + m), "n_states",
+                       "that counts the entries to estimate") ||
+         !scope_reserve(scope, 3.0 * data->steps * (states + m) * sizeof(double)) ||
+         !scope_check(scope, lt_identify_guess(&scope->task, &scope->arena, data->recordings, m,
+                                               states, &guess)))) {
+        return NULL;
+    }
+    span text = start_compose(call, data, states > 0 ? &guess : NULL);
+    filter_definition *start = text.data ? definition_create(scope, text) : NULL;
+    if (start && layout->width > m && !option_given(call->options, "B")) {
+        start = start_add_controls(scope, start, layout->width - m);
+    }
+    if (start && !start_check(call, layout, &start->filter.system)) {
+        definition_release(start);
+        return NULL;
+    }
+    return start;
+}
+
+/* The fit */
+
+bool state_space_problem(scope *scope, const options *options, const filter_definition *definition,
+                         bool drifts, lt_identification *problem)
+{
+    bool blind = !dynamics_are_given(options);
+    bool learns_controls = option_given(options, "controls") && !option_given(options, "B");
+    bool has_prior = option_given(options, "P0");
+    const char *start = option_text(options, "initialization");
+    bool stationary = start ? strcmp(start, "stationary") == 0 : blind && !drifts && !has_prior;
+    const char *fallback = scope_format(scope, "%s%s%s", learns_controls ? "B," : "",
+                                        blind && !stationary && !has_prior ? "x0,P0," : "",
+                                        blind ? "F,H,Q,R" : estimands_of_noise(definition));
+    if (!fallback || !estimands_read(scope, options, fallback, definition, problem)) {
+        return false;
+    }
+    problem->polish = option_flag(options, "polish");
+    problem->stationary = stationary && (start || !problem->free[LT_PART_P0]);
+    return blind || problem->free[LT_PART_R] || option_given(options, "R") ||
+           refuse(scope, HTTP_INVALID, "R", "give R, or list it in `estimate`");
+}
+
+/* With F, H and Q all free, any change of the state's basis gives the same model, which takes n²
+ * from the count of parameters. */
+static size_t redundant_parameters(const lt_identification *problem)
+{
+    static const lt_part whole[] = {LT_PART_F, LT_PART_H, LT_PART_Q};
+    const lt_system *system = &problem->start->system;
+    for (size_t i = 0; i < LT_COUNT(whole); i++) {
+        lt_operator shape = lt_system_part(system, whole[i]);
+        const bool *free = problem->free[whole[i]];
+        if (!free || memchr(free, false, shape.rows * shape.cols)) {
+            return 0;
+        }
+    }
+    return system->states * system->states;
+}
+
+static bool candidate_estimate(model_call *call, const model_data *data,
+                               const filter_definition *start, candidate *fit)
+{
+    scope *scope = call->scope;
+    lt_identification problem;
+    if (!state_space_problem(scope, call->options, start, data->drifts, &problem)) {
+        return false;
+    }
+    problem.data = data->recordings;
+    if (!scope_reserve(scope, lt_identify_bytes(&problem)) ||
+        !scope_check(scope, lt_identify(&scope->task, &scope->arena, &problem, &fit->found))) {
+        return false;
+    }
+    const timeline_layout *layout = &data->series.layout;
+    buffer base = {0};
+    buffer changes = {0};
+    buffer_add(&base, start->text.data, start->text.size - 1);
+    emit_object(&changes, NULL);
+    estimands_emit(scope, &changes, start, &problem, &fit->found.system);
+    if (call->data->named && !option_given(call->options, "measurements") &&
+        !option_given(call->options, "angles") && names_suit_a_filter(layout)) {
+        emit_texts(&changes, "measurements", layout->names, layout->outputs);
+    }
+    fit->definition = objects_merge(scope, &base, &changes);
+    fit->states = start->filter.system.states;
+    fit->found.free_parameters -= redundant_parameters(&problem);
+    return fit->definition.data != NULL;
+}
+
+/* `states` is 0 when the request gives the dynamics. */
+static bool candidate_fit(model_call *call, const model_data *data, size_t states, candidate *fit)
+{
+    filter_definition *start = start_create(call, data, states);
+    bool fitted = start && candidate_estimate(call, data, start, fit);
+    definition_release(start);
+    return fitted;
+}
+
+static double candidate_aic(const candidate *fit)
+{
+    return 2.0 * fit->found.free_parameters - 2 * fit->found.log_likelihood;
+}
+
+static double candidate_aicc(const candidate *fit)
+{
+    double k = fit->found.free_parameters;
+    return candidate_aic(fit) + (k > 0 ? 2 * k * (k + 1) / (fit->found.readings - k - 1) : 0);
+}
+
+static void candidate_emit(buffer *out, const candidate *fit)
+{
+    const lt_identified *found = &fit->found;
+    emit_count(out, "n_states", fit->states);
+    emit_count(out, "n_parameters", found->free_parameters);
+    emit_number(out, "log_likelihood", found->log_likelihood);
+    emit_number(out, "aic", candidate_aic(fit));
+    emit_number(out, "aicc", candidate_aicc(fit));
+    emit_number(out, "bic",
+                found->free_parameters * log(found->readings) - 2 * found->log_likelihood);
+    emit_count(out, "n_iter", found->iterations);
+    emit_flag(out, "converged", found->converged);
+}
+
+static bool candidates_compare(model_call *call, const model_data *data, candidate *best)
+{
+    scope *scope = call->scope;
+    const number_array *sizes = &option_get(call->options, "n_states")->array;
+    problem refusal = {0};
+    emit_list(&call->out, "candidates");
+    for (size_t i = 0; i < sizes->cols; i++) {
+        candidate fit;
+        if (!candidate_fit(call, data, (size_t)sizes->values[i], &fit)) {
+            if (scope->problem.status != HTTP_INVALID || lt_cancelled(&scope->task)) {
+                return false;
+            }
+            refusal = refusal.status ? refusal : scope->problem;
+            scope_warn(scope, "left out n_states = %g: %s", sizes->values[i],
+                       scope->problem.detail);
+            scope->problem = (problem){0};
+            continue;
+        }
+        emit_object(&call->out, NULL);
+        candidate_emit(&call->out, &fit);
+        emit_object_end(&call->out);
+        *best = best->states == 0 || candidate_aicc(&fit) < candidate_aicc(best) ? fit : *best;
+    }
+    emit_list_end(&call->out);
+    scope->problem = best->states == 0 ? refusal : scope->problem;
+    return best->states > 0;
+}
+
+static void system_emit(model_call *call, const filter_definition *definition)
+{
+    const lt_system *system = &definition->filter.system;
+    span density = scan_member(definition->text, "q");
+    for (lt_part part = 0; part < LT_PART_COUNT; part++) {
+        if (lt_system_part(system, part).structure != LT_ABSENT) {
+            part_emit(call->scope, &call->out, system, part);
+        }
+    }
+    if (density.data) {
+        emit_json(&call->out, "q", density);
+    }
+}
+
+static bool model_keep(model_call *call, const model_data *data,
+                       const filter_definition *definition)
+{
+    scope *scope = call->scope;
+    const timeline_set *series = &data->series;
+    size_t count = series->items->count;
+    const lt_observation *last = data->recordings.observations + data->steps - count;
+    system_emit(call, definition);
+    emit_texts(&call->out, "columns", series->layout.names, series->layout.outputs);
+    if (data->recordings.count == 1) {
+        timeline_emit(scope, &call->out, &series->layout, series->items);
+    }
+    if (data->exact_times) {
+        double gap = count > 1 ? (last[count - 1].t - last[0].t) / (count - 1) : 0;
+        bool own = gap == 0 || option_given(call->options, "dt");
+        record_put_number(scope, &call->state, "step_time",
+                          own ? definition->filter.system.dt : gap);
+    }
+    buffer text = {0};
+    buffer_add(&text, definition->text.data, definition->text.size - 1);
+    return latent_offer_filter(call, &text) && timelines_store(call, series) &&
+           state_space_advance(call, &definition->filter, NULL, last, count);
+}
+
+static bool state_space_fit(model_call *call)
+{
+    model_data data;
+    candidate best = {0};
+    if (!data_read(call, &data) ||
+        !(dynamics_are_given(call->options) ? candidate_fit(call, &data, 0, &best)
+                                            : candidates_compare(call, &data, &best))) {
+        return false;
+    }
+    candidate_emit(&call->out, &best);
+    filter_definition *definition = definition_create(call->scope, best.definition);
+    bool kept = definition && model_keep(call, &data, definition);
+    definition_release(definition);
+    return kept;
+}
+
+const model_kind state_space_model = {
+    .name = "state_space",
+    .summary = "A linear state-space model, with its matrices estimated by maximum likelihood",
+    .options = {{fit_options, system_options, timeline_options}},
+    .fit = state_space_fit,
+    .actions =
+        {
+            [ACTION_FORECAST] = {state_space_forecast, forecaster_forecast_options},
+            [ACTION_HISTORY] = {state_space_history, forecaster_history_options},
+            [ACTION_BACKTEST] = {state_space_backtest, forecaster_backtest_options},
+            [ACTION_APPEND] = {state_space_append},
+        },
+};

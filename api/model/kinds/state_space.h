@@ -1,0 +1,29 @@
+/* What the two halves of the kind `state_space` share: the fit, and the actions on its result. */
+#ifndef API_MODEL_KINDS_STATE_SPACE_H
+#define API_MODEL_KINDS_STATE_SPACE_H
+
+#include "api/filter/estimands.h"
+#include "api/model/series/forecaster.h"
+
+/* Makes observations of the timeline's steps from `first` to `end`. A control that is missing is 0.
+ * NULL for want of memory. */
+lt_observation *state_space_observe(lt_arena *arena, const timeline_layout *layout,
+                                    const timeline *line, size_t first, size_t end);
+
+/* The search that a model's options ask for, from `definition`. Data that `drifts` makes the start
+ * of a model with no dynamics given an estimated one, not a stationary one. The caller adds the
+ * data. */
+bool state_space_problem(scope *scope, const options *options, const filter_definition *definition,
+                         bool drifts, lt_identification *problem);
+
+/* Runs a filter over `count` observations, from `from` or when that is NULL from the start, and
+ * keeps its state in the call's. */
+bool state_space_advance(model_call *call, const lt_filter *filter, const double *from,
+                         const lt_observation *observations, size_t count);
+
+model_function state_space_forecast;
+model_function state_space_history;
+model_function state_space_backtest;
+model_function state_space_append;
+
+#endif
