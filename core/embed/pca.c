@@ -279,7 +279,7 @@ lt_status lt_pca_transform(const lt_task *task, const lt_pca *pca, const double 
     mapping map = {pca, .to = coordinates};
     lt_status status = view_centered(&work, pca, data, rows, &map.Z);
     if (status == LT_OK) {
-        size_t grain = lt_blocks_grain(pca->features);
+        size_t grain = lt_blocks_grain(2 * pca->features); /* the rows and their centred copy */
         lt_blocks pass = {rows, grain, lt_min(grain, rows) * pca->features, transform_block, &map};
         status = lt_blocks_run(task, &pass);
     }

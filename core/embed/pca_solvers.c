@@ -71,10 +71,11 @@ static void read_rows(const tall *T, size_t first, size_t count, double *rows)
     }
 }
 
-/* A pass whose scratch has room for a block of T and its product with X. */
+/* A pass whose scratch has room for a block of T and its product with X. The block is
+ * half the usual size, so that it is still in the cache when BLAS reads it back. */
 static lt_blocks pass_over(const tall *T, void (*body)(const void *, const lt_span *))
 {
-    size_t grain = lt_min(lt_max(lt_blocks_grain(T->cols), MIN_BLOCK), T->rows);
+    size_t grain = lt_min(lt_max(lt_blocks_grain(T->cols) / 2, MIN_BLOCK), T->rows);
     return (lt_blocks){T->rows, grain, grain * (T->cols + T->width), body, T};
 }
 

@@ -10,6 +10,9 @@ enum {
     BLOCK_DOUBLES = 1 << 18,
     MIN_GRAIN = 16,
     MAX_GRAIN = 1024,
+    STRIP_ROWS = 16,
+    MIN_STRIP_WORK = 4096, /* multiplications a row */
+    IN_PLACE_WORK = 1000000,
     MAX_PARTS = 16,
     PARTIAL_SUM_DOUBLES = 1 << 23,
 };
@@ -93,25 +96,54 @@ typedef struct {
     double *C;
 } operands;
 
+/* OpenBLAS copies the operands of a large product into panels, which for a skinny one takes as long
+ * as the arithmetic. Products of a few rows it does in place. */
+static size_t strip_rows(const operands *p, const lt_span *block)
+{
+    size_t work = p->m * p->n;
+    return work >= MIN_STRIP_WORK && work * STRIP_ROWS <= IN_PLACE_WORK ? STRIP_ROWS : block->size;
+}
+
 static void cross_block(const void *user, const lt_span *block)
 {
     const operands *p = user;
-    lt_multiply(LT_TN, p->m, p->n, block->size, 1, p->A + block->begin * p->m,
-                p->B + block->begin * p->n, 1, block->sum);
+    size_t strip = strip_rows(p, block);
+    for (size_t i = block->begin; i < block->end; i += strip) {
+        lt_multiply(LT_TN, p->m, p->n, lt_min(strip, block->end - i), 1, p->A + i * p->m,
+                    p->B + i * p->n, 1, block->sum);
+    }
 }
 
 lt_status lt_blocks_cross(const lt_task *task, size_t rows, const double *A, size_t m,
                           const double *B, size_t n, double *C)
 {
-    lt_blocks pass = {rows, lt_blocks_grain(m), 0, cross_block, &(operands){A, B, m, n}};
-    return lt_blocks_sum(task, &pass, m * n, C);
+    lt_blocks pass = {rows, lt_blocks_grain(lt_max(m, n)), 0, cross_block, &(operands){A, B, m, n}};
+    if (m <= n) {
+        return lt_blocks_sum(task, &pass, m * n, C);
+    }
+    /* BLAS vectorises along the result's rows, so the transpose, whose rows are longer, is quicker.
+     */
+    lt_arena work = {0};
+    double *transposed = LT_MATRIX(&work, double, n, m);
+    if (!transposed) {
+        return LT_NO_MEMORY;
+    }
+    operands swapped = {B, A, n, m};
+    pass.user = &swapped;
+    lt_status status = lt_blocks_sum(task, &pass, m * n, transposed);
+    lt_transpose(transposed, n, m, C);
+    lt_arena_release(&work);
+    return status;
 }
 
 static void multiply_block(const void *user, const lt_span *block)
 {
     const operands *p = user;
-    lt_multiply(LT_NN, block->size, p->n, p->m, 1, p->A + block->begin * p->m, p->B, 0,
-                p->C + block->begin * p->n);
+    size_t strip = strip_rows(p, block);
+    for (size_t i = block->begin; i < block->end; i += strip) {
+        lt_multiply(LT_NN, lt_min(strip, block->end - i), p->n, p->m, 1, p->A + i * p->m, p->B, 0,
+                    p->C + i * p->n);
+    }
 }
 
 lt_status lt_blocks_multiply(const lt_task *task, size_t rows, const double *A, size_t m,

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "core/numeric/blocks.h"
 #include "core/numeric/parallel.h"
 #include "core/numeric/random.h"
 #include "tests/unit/unit.h"
@@ -76,6 +77,14 @@ START_TEST(a_parallel_product_equals_a_serial_one)
         lt_multiply(form, M, N, N, 1, left, right, 0, serial);
         lt_multiply_parallel(pool, form, M, N, N, 1, left, right, 0, parallel);
         assert_all_near(parallel, serial, LT_COUNT(serial), 1e-12);
+    }
+    for (size_t width = 3; width <= N; width *= 4) {
+        lt_multiply(LT_NN, M, width, N, 1, left, right, 0, serial);
+        assert_ok(lt_blocks_multiply(&(lt_task){pool}, M, left, N, right, width, parallel));
+        assert_all_near(parallel, serial, M * width, 1e-12);
+        lt_multiply(LT_TN, N, width, M, 1, left, left, 0, serial);
+        assert_ok(lt_blocks_cross(&(lt_task){pool}, M, left, N, left, width, parallel));
+        assert_all_near(parallel, serial, N * width, 1e-11);
     }
     lt_pool_destroy(pool);
 }
