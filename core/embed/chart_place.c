@@ -1,5 +1,6 @@
 /* New rows on a finished chart. The chart is only read and no row sees another, so a row's place
  * does not depend on its batch. Each row costs an exact search of the chart's points. */
+#include <math.h>
 #include <string.h>
 
 #include "core/embed/chart_internal.h"
@@ -8,6 +9,7 @@
 enum {
     BATCH_ROWS = 4096, /* bounds the workspace */
     ROW_GRAIN = 16,
+    MOST_STARTS = 10,
 };
 
 typedef struct {
@@ -20,6 +22,34 @@ typedef struct {
     float *places;
 } placing;
 
+static float separation(const lt_chart *chart, size_t a, size_t b)
+{
+    float squared = 0;
+    for (size_t d = 0; d < chart->dims; d++) {
+        float gap = chart->places[a * chart->dims + d] - chart->places[b * chart->dims + d];
+        squared += gap * gap;
+    }
+    return sqrtf(squared);
+}
+
+/* The neighbour whose place is most central to the others'. Their mean could fall between two
+ * clusters, and the nearest alone may be a stray. */
+static size_t medoid_of(const lt_chart *chart, const uint32_t *neighbors, const float *weights,
+                        size_t k)
+{
+    size_t best = neighbors[0];
+    float least = INFINITY;
+    for (size_t i = 0; i < lt_min(k, MOST_STARTS); i++) {
+        float cost = 0;
+        for (size_t j = 0; j < k; j++) {
+            cost += weights[j] * separation(chart, neighbors[i], neighbors[j]);
+        }
+        best = cost < least ? neighbors[i] : best;
+        least = fminf(cost, least);
+    }
+    return best;
+}
+
 static void rows_settle(void *user, size_t begin, size_t end, size_t lane)
 {
     (void)lane;
@@ -30,13 +60,14 @@ static void rows_settle(void *user, size_t begin, size_t end, size_t lane)
         const uint32_t *neighbors = job->near.indices + i * k;
         float *distances = job->near.distances + i * k;
         float *place = job->places + i * dims;
-
-        /* A mean of the neighbours could fall between two clusters; the nearest never does. */
-        memcpy(place, job->chart->places + neighbors[0] * dims, dims * sizeof *place);
-        if (distances[0] > 0 && k > 1) {
-            job->affinity->weigh(distances, k, job->affinity->size);
-            job->settle(job->user, neighbors, distances, k, place);
+        if (distances[0] == 0 || k == 1) {
+            memcpy(place, job->chart->places + neighbors[0] * dims, dims * sizeof *place);
+            continue;
         }
+        job->affinity->weigh(distances, k, job->affinity->size);
+        size_t start = medoid_of(job->chart, neighbors, distances, k);
+        memcpy(place, job->chart->places + start * dims, dims * sizeof *place);
+        job->settle(job->user, neighbors, distances, k, place);
     }
 }
 

@@ -8,7 +8,7 @@ enum {
     DEFAULT_PERPLEXITY = 30,
     NEIGHBORS_PER_PERPLEXITY = 3, /* beyond which the Gaussian leaves next to no weight */
     EXACT_NEIGHBORS = 1000,
-    SETTLING_PERPLEXITY = 5, /* a narrow neighbourhood keeps a new point inside one cluster */
+    SETTLING_PERPLEXITY = 10, /* a narrow neighbourhood keeps a new point inside one cluster */
     SETTLING_STEPS = 50,
 };
 

@@ -17,8 +17,9 @@ def blobs(rows=120, seed=0):
     return np.random.default_rng(seed).normal(size=(rows, 6)) + 12 * np.eye(6)[cluster], cluster
 
 
-def embed(api, kind, data, **options):
-    return api.post("/v1/embeddings", npy(data), kind=kind, **options)
+def embed(api, kind, data, method=None, **options):
+    path = "/v1/embeddings" + (f"?method={method}" if method else "")
+    return api.post(path, npy(data), kind=kind, **options)
 
 
 def places(answer):
