@@ -21,8 +21,7 @@ server_sources += custom_target(
   capture: true,
 )
 
-kind_flags = run_command('sh', '-c', 'grep -rhoE "^const model_kind [a-z_]+" ../api/model/kinds | sed "s/.* /-Wl,-u,/"', check: true).stdout().split()
-latentd = executable('latentd', server_sources, dependencies: [api, dependency('libmicrohttpd')], install: true, link_args: kind_flags)
+latentd = executable('latentd', server_sources, dependencies: [api, dependency('libmicrohttpd')], install: true)
 
 # The flags are declared once, so the man page is made from --help.
 custom_target(

@@ -1,24 +1,37 @@
+/* The table of model kinds. Each is defined by its adapter in kinds/. */
 #include "api/model/kind.h"
 
-#define KINDS(X)                                                                               \
-    X(pca)                                                                                     \
-    X(tsne)                                                                                    \
-    X(umap) X(mds) X(diffusion_map) X(msvd) X(random_projection) X(nmf) X(mca) X(lsi) X(arima) \
-        X(var) X(decomposition) X(state_space) X(linear_gaussian) X(gmm) X(kmeans)             \
-            X(binomial_mixture) X(mixture_of_experts) X(hmm)
+/* clang-format off */
+#define MODEL_KINDS(KIND) \
+    KIND(pca) \
+    KIND(tsne) \
+    KIND(umap) \
+    KIND(mds) \
+    KIND(diffusion_map) \
+    KIND(msvd) \
+    KIND(random_projection) \
+    KIND(nmf) \
+    KIND(mca) \
+    KIND(lsi) \
+    KIND(arima) \
+    KIND(var) \
+    KIND(decomposition) \
+    KIND(state_space) \
+    KIND(linear_gaussian) \
+    KIND(gmm) \
+    KIND(kmeans) \
+    KIND(binomial_mixture) \
+    KIND(mixture_of_experts) \
+    KIND(hmm)
+/* clang-format on */
 
-#define DECLARE(name) extern const model_kind name##_model __attribute__((weak));
-#define LIST(name) &name##_model,
-KINDS(DECLARE)
+#define DECLARE(name) extern const model_kind name##_model;
+#define ADDRESS(name) &name##_model,
 
-static const model_kind *const kinds[] = {KINDS(LIST)};
+MODEL_KINDS(DECLARE)
 
 const model_kind *model_kind_at(size_t place)
 {
-    for (size_t i = 0; i < LT_COUNT(kinds); i++) {
-        if (kinds[i] && place-- == 0) {
-            return kinds[i];
-        }
-    }
-    return NULL;
+    static const model_kind *const kinds[] = {MODEL_KINDS(ADDRESS)};
+    return place < LT_COUNT(kinds) ? kinds[place] : NULL;
 }

@@ -10,6 +10,7 @@
 
 #define RENEW_SECONDS 0.2 /* how soon progress shows, and a cancel is noticed */
 #define POLL_SECONDS 1.0  /* for leases that ran out, and between tries */
+#define FIRST_PAUSE_SECONDS 0.001
 
 typedef struct {
     scope scope; /* first, for the task's callbacks are given the scope */
@@ -22,6 +23,7 @@ typedef struct {
     pthread_mutex_t lock; /* of `lease` and `working`, which the renewing thread reads */
     store_lease lease;
     bool working;
+    double pause;
 
     /* The outcome. */
     const model_kind *kind;
@@ -196,11 +198,12 @@ static bool install(request *request)
     return model_set_fit(request, claim, NULL) && model_set_status(request, claim, &failed);
 }
 
-/* False when the fit is no longer wanted here. */
+/* Each pause is twice the one before. False when the fit is no longer wanted here. */
 static bool pause_for_retry(runner *runner)
 {
     runner->stage = "waiting";
-    if (semaphore_wait_for(&runner->all->stop, POLL_SECONDS)) {
+    runner->pause = fmin(2 * runner->pause, POLL_SECONDS);
+    if (semaphore_wait_for(&runner->all->stop, runner->pause)) {
         sem_post(&runner->all->stop);
     }
     return !runner->cancel;
@@ -215,6 +218,7 @@ static void forget_outcome(runner *runner)
 
 static void work(runner *runner)
 {
+    runner->pause = FIRST_PAUSE_SECONDS;
     fit(runner);
     while (!runner->fitted_bytes.data && runner->scope.crowded) {
         forget_outcome(runner);

@@ -73,14 +73,18 @@ function dateLabel(time, range) {
   return range > DAY ? text.slice(5, 16) : text.slice(11, 19);
 }
 
-/** @param {boolean} dated */
-function timeAxis(dated) {
+/**
+ * @param {{data: Points}[]} datasets
+ * @param {boolean} dated
+ */
+function timeAxis(datasets, dated) {
+  const xs = datasets.flatMap((set) => set.data.map((point) => point.x));
   /** @type {(this: any, value: number) => string} */
   const callback = function (value) {
     return dated ? dateLabel(value, this.max - this.min) : String(Number(value.toPrecision(12)));
   };
   const ticks = { callback, maxRotation: 0, autoSkipPadding: 24, includeBounds: false };
-  return { type: "linear", bounds: "data", ticks };
+  return { type: "linear", min: Math.min(...xs), max: Math.max(...xs), ticks };
 }
 
 /**
@@ -109,14 +113,14 @@ export function chart(description, signal, look = {}) {
   signal.addEventListener("abort", () => drawn.destroy());
   return {
     element: el("div", { className: look.short ? "chart short" : "chart" }, canvas),
-    /** @type {(datasets: object[], dated?: boolean) => void} */
+    /** @type {(datasets: {data: Points}[], dated?: boolean) => void} */
     show(datasets, dated = false) {
       const title = { display: Boolean(look.xTitle), text: look.xTitle };
       /** @type {(items: any[]) => string[]} */
       const when = (items) =>
         items.slice(0, 1).map(({ raw }) => (dated ? new Date(raw.x).toISOString() : `${raw.x}`));
       drawn.options.plugins.tooltip.callbacks.title = when;
-      drawn.options.scales.x = { ...timeAxis(dated), title };
+      drawn.options.scales.x = { ...timeAxis(datasets, dated), title };
       drawn.data.datasets = datasets;
       drawn.update();
     },

@@ -17,7 +17,7 @@ function numbered(values) {
 /**
  * @param {string} title
  * @param {string} xTitle
- * @param {object[]} datasets
+ * @param {{data: import("./charts.js").Points}[]} datasets
  * @param {AbortSignal} signal
  */
 function figure(title, xTitle, datasets, signal) {

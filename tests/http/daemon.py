@@ -77,7 +77,7 @@ class Client:
     def connect(self, timeout=600):
         return http.client.HTTPConnection("127.0.0.1", self.port, timeout=timeout)
 
-    def call(self, method, path, body=None, status="ok", headers=None, **query):
+    def call(self, method, path, /, body=None, status="ok", headers=None, **query):
         if query:
             words = {k: str(v).lower() if isinstance(v, bool) else v for k, v in query.items()}
             path += ("&" if "?" in path else "?") + urllib.parse.urlencode(words)

@@ -1,0 +1,116 @@
+/* Fails the Nth allocation, for every N, in every request of kinds.json. Each must end as a 503
+ * that changed nothing, or as a success; the sanitizers see what leaks. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "api/format/scan.h"
+#include "tests/unit/api/in_process.h"
+#include "tests/unit/unit.h"
+
+enum {
+    MOST_ALLOCATIONS = 20000
+};
+
+static limits defaults;
+static scope work;
+
+static span read_kinds(void)
+{
+    static char text[1 << 16];
+    FILE *file = fopen(TEST_DATA "/kinds.json", "r");
+    ck_assert_ptr_nonnull(file);
+    size_t size = fread(text, 1, sizeof text, file);
+    fclose(file);
+    span kinds;
+    ck_assert(scan_check(&work, (span){text, size}, &kinds));
+    return kinds;
+}
+
+static uint64_t answer_hash(api *api, const char *method, const char *target, span body)
+{
+    buffer answer = {0};
+    http_status status = in_process_call(api, method, target, body, &answer);
+    ck_assert_msg(status < HTTP_UNREADABLE, "%s: %.*s", target, (int)answer.size, answer.data);
+    uint64_t hash = span_hash(buffer_span(&answer), 0);
+    buffer_release(&answer);
+    return hash;
+}
+
+/* A read must give its usual answer or a 503. A write that gives a 503 must leave the export as it
+ * was, except a fit, which may have been stored before its answer could be made. */
+static void sweep(api *api, const char *path, const char *method, const char *action, span body)
+{
+    const char *target = scope_format(&work, "%s%s", path, action);
+    const char *export = scope_format(&work, "%s/export", path);
+    bool appends = strcmp(action, "/observations") == 0;
+    uint64_t usual = answer_hash(api, method, target, body);
+    uint64_t before = answer_hash(api, "GET", export, (span){0});
+    bool reached = true;
+    for (long nth = 1; reached; nth++) {
+        ck_assert_msg(nth < MOST_ALLOCATIONS, "%s allocates without end", target);
+        buffer answer = {0};
+        unit_fail_allocation(nth);
+        http_status status = in_process_call(api, method, target, body, &answer);
+        reached = unit_allocation_failed();
+        bool same = span_hash(buffer_span(&answer), 0) == usual;
+        ck_assert_msg(status == HTTP_BUSY ? reached : status < HTTP_UNREADABLE && (same || appends),
+                      "%s %s, allocation %ld: %d %.*s", method, target, nth, status,
+                      (int)lt_min(answer.size, 300), answer.data);
+        buffer_release(&answer);
+        if (appends) {
+            uint64_t after = answer_hash(api, "GET", export, (span){0});
+            ck_assert_msg((after == before) == (status == HTTP_BUSY), "%s, allocation %ld", target,
+                          nth);
+            before = after;
+        }
+    }
+}
+
+static void sweep_kind(api *api, span kind)
+{
+    const char *path = scan_text(&work, scan_member(kind, "path"));
+    sweep(api, path, "PUT", strstr(path, "filters") ? "?replace=true" : "",
+          scan_member(kind, "definition"));
+    for (scan_walk call = scan_enter(scan_member(kind, "calls")); scan_next(&call);) {
+        span parts[3] = {{0}};
+        scan_walk part = scan_enter(call.value);
+        for (size_t i = 0; i < LT_COUNT(parts) && scan_next(&part); i++) {
+            parts[i] = part.value;
+        }
+        sweep(api, path, scan_text(&work, parts[0]), scan_text(&work, parts[1]), parts[2]);
+    }
+}
+
+static void sweep_family(const char *family)
+{
+    defaults = limits_default();
+    scope_open(&work, &defaults, NULL, NULL);
+    api *api = in_process_open();
+    ck_assert_ptr_nonnull(api);
+    size_t count = 0;
+    for (scan_walk kind = scan_enter(read_kinds()); scan_next(&kind);) {
+        if (strstr(scan_text(&work, scan_member(kind.value, "path")), family)) {
+            sweep_kind(api, kind.value);
+            count++;
+        }
+    }
+    ck_assert_uint_gt(count, 0);
+    ck_assert_uint_eq(api->engine.budget.reserved, 0);
+    in_process_close(api);
+    scope_clear(&work);
+}
+
+START_TEST(every_filter_survives_every_failed_allocation)
+{
+    sweep_family("/filters/");
+}
+END_TEST
+
+START_TEST(every_model_survives_every_failed_allocation)
+{
+    sweep_family("/models/");
+}
+END_TEST
+
+UNIT_TESTS(every_filter_survives_every_failed_allocation,
+           every_model_survives_every_failed_allocation)
