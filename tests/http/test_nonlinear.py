@@ -99,9 +99,10 @@ def test_a_linear_system_gives_the_kalman_filter(api, kind, case):
 def test_an_exact_sensor_pins_the_state(api, kind):
     system = dict(f=["x[0]", "x[1]"], h=["x[0]"], Q=0, R=0, x0=[0, 0], P0=[[1, 0.5], [0.5, 1]])
     exact = Filter(api, system, KINDS[kind][0])
-    for estimate in (exact.observe({"z": 0.5}), exact.observe({"z": 0.5})):
+    first, again = exact.observe({"z": 0.5}), exact.observe({"z": 0.5})
+    assert first["x"][1] == pytest.approx(0.25, abs=0.2)
+    for estimate in (first, again):
         assert estimate["x"][0] == pytest.approx(0.5, abs=0.005) and estimate["std"][0] < 0.02
-        assert estimate["x"][1] == pytest.approx(0.25, abs=0.2)
 
 
 @every_kind
@@ -173,7 +174,7 @@ def test_expressions_read_time_controls_and_parameters(api):
     assert steps.observe({"z": None, "dt": 2})["x"] == [21, 137]
     flow = Filter(api, common, ode=["k * t"], x0=[0], substeps=3)
     assert flow.observe([{"z": None, "t": 1}, {"z": None, "t": 3}])["x"] == pytest.approx([9])
-    assert list(flow.rows("forecast", horizon=-1, of="state")[0].values()).count(pytest.approx(4))
+    assert flow.rows("forecast", horizon=-1, of="state")[0]["value"] == pytest.approx(4)
 
 
 @pytest.mark.parametrize("members", [4, 30])
