@@ -131,8 +131,9 @@ static bool parts_sweep(pg_database *database)
     return link_query(&database->writer,
                       "WITH chosen AS (SELECT owner FROM loose WHERE node = $1"
                       " OR since < now() - interval '1 hour' LIMIT 1 FOR UPDATE SKIP LOCKED),"
-                      " swept AS (DELETE FROM parts WHERE (owner, number) IN (SELECT owner, number"
-                      " FROM parts WHERE owner = (TABLE chosen) LIMIT $2) RETURNING 1),"
+                      " swept AS (DELETE FROM parts WHERE owner = (TABLE chosen) AND number = ANY"
+                      " (ARRAY(SELECT number FROM parts WHERE owner = (TABLE chosen) LIMIT $2))"
+                      " RETURNING 1),"
                       " emptied AS (DELETE FROM loose WHERE owner = (TABLE chosen)"
                       " AND NOT EXISTS (TABLE swept)) TABLE chosen",
                       SQL_VALUES(sql_integer(database->node), sql_integer(SWEEP_PARTS))) > 0;

@@ -107,6 +107,24 @@ BEGIN
     WHERE key = this_key AND (before IS NULL OR reached IS NOT NULL);
 END $$;
 
+-- Moves each name from one version to another, or else none, and returns which. BETWEEN stands for
+-- = so that a plan made while the table was tiny cannot scan all of it.
+CREATE FUNCTION versions_swap(keys text[], olds bigint[], news bigint[])
+RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    moved bigint;
+BEGIN
+    UPDATE names SET version = new FROM unnest(keys, olds, news) AS swap (k, old, new)
+    WHERE key BETWEEN k AND k AND version = old;
+    GET DIAGNOSTICS moved = ROW_COUNT;
+    IF moved < cardinality(keys) THEN
+        RAISE no_data_found;
+    END IF;
+    RETURN true;
+EXCEPTION WHEN no_data_found THEN
+    RETURN false;
+END $$;
+
 -- Commits a group in one call, so that no lock is held while the server waits for a node.
 --
 -- The arrays are the columns of small tables. `assumed` has a version for each of `keys`, then 1 or
@@ -125,10 +143,17 @@ CREATE FUNCTION group_commit(
 ) RETURNS SETOF bigint LANGUAGE plpgsql AS $$
 DECLARE
     horizon timestamptz := now() - milliseconds(receipt_life);
+    swapped boolean := false;
     stored bigint[];
     r record;
 BEGIN
-    IF attempt = 0 THEN
+    -- Most groups only append. Updating their rows locks them too, which saves a pass.
+    IF append_keys = keys AND free_keys = '{}' THEN
+        swapped := versions_swap(keys, assumed, append_versions);
+    END IF;
+    IF swapped THEN
+        stored := assumed;
+    ELSIF attempt = 0 THEN
         stored := ARRAY(
             SELECT coalesce((SELECT version FROM names WHERE key = k), 0) FROM unnest(keys) k);
     ELSE
@@ -157,8 +182,10 @@ BEGIN
         PERFORM log_trim(k, before) FROM unnest(trim_keys, trim_positions) AS t (k, before);
     END IF;
 
-    UPDATE names SET version = v FROM unnest(append_keys, append_versions) AS a (k, v)
-    WHERE key = k;
+    IF NOT swapped THEN
+        UPDATE names SET version = v FROM unnest(append_keys, append_versions) AS a (k, v)
+        WHERE key BETWEEN k AND k;
+    END IF;
 
     IF rewrite_keys <> '{}' THEN
         FOR r IN SELECT * FROM unnest(rewrite_keys, rewrite_olds, rewrite_versions, summaries,
@@ -190,8 +217,8 @@ BEGIN
 
     -- A key that another node has just taken is a unique violation, and the group is tried again.
     IF receipt_keys <> '{}' THEN
-        DELETE FROM receipts USING unnest(receipt_keys) k
-        WHERE key = k AND (made <= horizon OR k <> ALL (free_keys));
+        DELETE FROM receipts
+        WHERE key = ANY (receipt_keys) AND (made <= horizon OR key <> ALL (free_keys));
         INSERT INTO receipts (key, answer) SELECT * FROM unnest(receipt_keys, answers);
     END IF;
 

@@ -248,6 +248,29 @@ START_TEST(logs_are_trimmed_and_loose_bodies_swept)
 }
 END_TEST
 
+START_TEST(a_plan_made_for_a_tiny_table_does_not_scan_it_once_grown)
+{
+    place where = place_in_engine();
+    store *store = place_open(&where);
+    ledger first = {"first"};
+    assert_stored(ledgers_append(store, &first, 1, 10));
+    PGconn *admin = PQconnectdb(where.location);
+    sql_run(admin, "ALTER TABLE latentd.names SET (autovacuum_enabled = off); ANALYZE");
+    free(ledgers_create(store, 500));
+    for (int i = 0; i < 20; i++) {
+        assert_stored(ledgers_append(store, &first, 1, 10));
+    }
+    store_close(store);
+    const char *names = "FROM pg_stat_user_tables WHERE relname = 'names'";
+    char sql[PLACE_SIZE];
+    snprintf(sql, sizeof sql, "SELECT (n_tup_upd >= 20)::int %s", names);
+    sql_await(admin, sql);
+    snprintf(sql, sizeof sql, "SELECT seq_tup_read + idx_tup_fetch %s", names);
+    ck_assert_int_lt(sql_run(admin, sql), 500);
+    PQfinish(admin);
+}
+END_TEST
+
 START_TEST(a_failed_allocation_fails_one_commit)
 {
     place where = place_in_engine();
@@ -276,6 +299,7 @@ int main(void)
                             a_commit_whose_answer_is_lost_is_reported_done,
                             a_node_that_stalls_holding_locks_is_cut_off,
                             logs_are_trimmed_and_loose_bodies_swept,
+                            a_plan_made_for_a_tiny_table_does_not_scan_it_once_grown,
                             a_failed_allocation_fails_one_commit,
                             NULL};
     if (!getenv("LATENTD_TEST_POSTGRESQL")) {

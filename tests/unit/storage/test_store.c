@@ -200,6 +200,26 @@ START_TEST(a_conflict_fails_its_chain_and_spares_its_group)
 }
 END_TEST
 
+START_TEST(one_stale_append_spares_the_other_appends)
+{
+    place where = place_in_engine();
+    store *store = place_open(&where);
+    uint64_t good = name_create(store, STORE_FILTER, "good");
+    uint64_t right = name_create(store, STORE_FILTER, "stale");
+    const store_entry entry = {1, {"a", 1}};
+    store_change changes[] = {change_adding(store, "good", &good, &entry),
+                              change_adding(store, "stale", &(uint64_t){1}, &entry)};
+    store_write writes[] = {{&changes[0], 1}, {&changes[1], 1}};
+    writes_commit_together(store, writes, 2);
+    assert_stored(writes[0].status);
+    assert_status(writes[1].status, STORE_CONFLICT);
+    assert_log(store, "good", 0, "1a ");
+    assert_log(store, "stale", 0, "");
+    ck_assert_uint_eq(name_version(store, STORE_FILTER, "stale"), right);
+    store_close(store);
+}
+END_TEST
+
 START_TEST(one_group_may_delete_a_name_and_make_it_again)
 {
     place where = place_in_engine();
@@ -494,9 +514,9 @@ END_TEST
 UNIT_TESTS(a_change_replaces_only_what_it_gives, a_body_of_many_parts_comes_back_whole,
            a_log_is_scanned_cleared_and_deleted, a_write_with_one_stale_change_applies_nothing,
            a_conflict_fails_its_chain_and_spares_its_group,
-           one_group_may_delete_a_name_and_make_it_again, closing_commits_what_was_submitted,
-           a_large_body_holds_up_only_its_own_name_and_receipt, names_are_listed_in_byte_order,
-           a_receipt_holds_its_key_until_it_expires,
+           one_stale_append_spares_the_other_appends, one_group_may_delete_a_name_and_make_it_again,
+           closing_commits_what_was_submitted, a_large_body_holds_up_only_its_own_name_and_receipt,
+           names_are_listed_in_byte_order, a_receipt_holds_its_key_until_it_expires,
            leases_go_to_the_longest_waiting_and_end_with_their_version,
            a_lease_that_is_not_renewed_passes_to_another,
            views_and_backups_are_consistent_under_load,
