@@ -93,6 +93,40 @@ void lt_semidefinite_cholesky(double *A, size_t n)
     factor_any(A, n);
 }
 
+/* The least variance that component j's covariances allow. */
+static double variance_needed(const double *P, size_t n, size_t j)
+{
+    double needed = 0;
+    for (size_t i = 0; i < n; i++) {
+        double variance = P[i * n + i];
+        double covariance = fabs(P[j * n + i]);
+        needed = fmax(needed, variance > 0 ? covariance / variance * covariance : covariance);
+    }
+    return needed;
+}
+
+/* All variances are raised by one fraction, about the least that serves. Cutting the negative part
+ * away instead would claim certainty where there is only rounding, and deafen the filter. */
+void lt_covariance_repair(double *P, size_t n, double *work)
+{
+    const double growth = 8;
+    if (!lt_all_finite(P, n * n)) {
+        return;
+    }
+    for (size_t j = 0; j < n; j++) {
+        double needed = variance_needed(P, n, j);
+        P[j * n + j] = needed > 2 * P[j * n + j] ? needed : P[j * n + j];
+    }
+    /* No correlation is now above √2, so from a slack of 2 n the diagonal dominates. */
+    double slack = growth * pivot_rounding(1, n);
+    while (slack < 2 * n && !covariance_is_definite(P, n, slack, work)) {
+        slack *= growth;
+    }
+    for (size_t j = 0; j < n; j++) {
+        P[j * n + j] += slack * P[j * n + j];
+    }
+}
+
 LT_VECTORIZED static void solve_any(const double *L, size_t n, double *B, size_t cols)
 {
     semidefinite_solve(L, n, false, B, cols);
@@ -197,6 +231,7 @@ void lt_gaussian_update(const lt_system *system, const lt_step *step, const doub
                         const double *expected, double *belief, lt_outcome *outcome, double *work)
 {
     update_any(system, step, H, expected, belief, outcome, work);
+    covariance_guard(belief + system->states, system->states, work);
 }
 
 /* K = Cᵀ S⁻¹,    x += K (z - expected),    P -= K C. */
@@ -225,6 +260,7 @@ void lt_gaussian_condition(const lt_system *system, const lt_step *step, const d
     memcpy(next, belief + n, n * n * sizeof *next);
     product(LT_TN, n, n, k, -1, gain, cross, 1, next);
     covariance_settle(next, n, belief + n);
+    covariance_guard(belief + n, n, next);
 }
 
 void lt_gaussian_reading_variances(const lt_system *system, const double *H, const lt_operator *R,

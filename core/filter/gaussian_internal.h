@@ -19,7 +19,8 @@
 enum {
     INLINE_PRODUCT_SIZE = 256, /* multiplications, up to which a call costs more than it saves */
     INLINE_FACTOR_SIZE = 24,   /* rows, likewise */
-    SMALL_WORK_SIZE = 128,     /* doubles that serve up to 6 states and 3 measurements */
+    INLINE_GUARD_SIZE = 8,
+    SMALL_WORK_SIZE = 128, /* doubles that serve up to 6 states and 3 measurements */
 };
 
 /* Hands out the next `count` doubles of a workspace. */
@@ -105,9 +106,14 @@ LT_INLINE void covariance_settle(const double *A, size_t n, double *P)
 
 /* A pivot is what is left of a variance once the earlier components are known. It is judged against
  * that variance, so the units do not matter. An overflow is left to show. */
+LT_INLINE double pivot_rounding(double variance, size_t n)
+{
+    return 4 * n * DBL_EPSILON * variance;
+}
+
 LT_INLINE bool pivot_is_empty(double pivot, double variance, size_t n)
 {
-    return pivot <= 4 * n * DBL_EPSILON * variance && isfinite(pivot);
+    return pivot <= pivot_rounding(variance, n) && isfinite(pivot);
 }
 
 /* As lt_semidefinite_cholesky, by columns, which suits the smallest sizes. */
@@ -151,6 +157,45 @@ LT_INLINE void semidefinite_solve(const double *L, size_t n, bool transposed, do
         for (size_t j = 0; j < cols; j++) {
             row[j] *= inverse;
         }
+    }
+}
+
+/* Whether P is positive definite once each variance is raised by the fraction `slack`, and by the
+ * least that lets a component with no variance pass. Uses n² of `work`. */
+LT_INLINE bool covariance_is_definite(const double *P, size_t n, double slack, double *work)
+{
+    double *A = memcpy(work, P, n * n * sizeof *P);
+    if (n > INLINE_GUARD_SIZE) {
+        for (size_t j = 0; j < n; j++) {
+            A[j * n + j] += slack * P[j * n + j] + DBL_MIN;
+        }
+        return lt_cholesky(A, n) == LT_OK;
+    }
+    bool definite = true;
+    for (size_t j = 0; j < n; j++) {
+        double pivot = A[j * n + j] + (slack * P[j * n + j] + DBL_MIN);
+        double inverse = 1 / pivot;
+        definite &= pivot > 0;
+        for (size_t i = j + 1; i < n; i++) {
+            double factor = A[j * n + i] * inverse;
+            for (size_t l = i; l < n; l++) {
+                A[i * n + l] -= factor * A[j * n + l];
+            }
+        }
+    }
+    return definite;
+}
+
+/* Makes P positive semidefinite by raising its variances. Uses n² of `work`. */
+void lt_covariance_repair(double *P, size_t n, double *work);
+
+/* Rounding leaves errors in P of the size that P once had. When P has since shrunk by many orders
+ * of magnitude they can make it indefinite, and a filter then diverges. So P is factored after each
+ * step, which nothing waits for, and is repaired if that fails. Uses n² of `work`. */
+LT_INLINE void covariance_guard(double *P, size_t n, double *work)
+{
+    if (n > 1 && !covariance_is_definite(P, n, pivot_rounding(1, n), work)) {
+        lt_covariance_repair(P, n, work);
     }
 }
 

@@ -38,6 +38,7 @@ LT_INLINE void step_sized(size_t n, size_t m, size_t k, const lt_system *system,
         product(LT_NT, 1, m, n, 1, belief, H, 0, expected);
         joseph_update(n, m, k, system, step, H, expected, belief, outcome, work);
     }
+    covariance_guard(belief + n, n, work);
 }
 
 /* The sizes of the usual trackers are compiled on their own, each as one function. */

@@ -386,6 +386,33 @@ START_TEST(a_covariance_is_judged_in_any_units)
 }
 END_TEST
 
+/* Rounding at the size of P0 outweighs all that is left of P after a few such readings. */
+START_TEST(p_stays_semidefinite_when_precise_readings_collapse_a_vague_start)
+{
+    for (size_t trial = 0; trial < 60; trial++) {
+        size_t n = 2 + trial % 10;
+        lt_arena arena = {0};
+        lt_random random = lt_random_stream(2, trial);
+        double *rotation = normals(&arena, &random, n * n, 1);
+        assert_ok(lt_orthonormalize_rows(rotation, n, n));
+        lt_system system = {n, 1, .x0 = ZEROS, .F = dense(rotation, n, n), .dt = 1};
+        system.P0 = scalar(&(double){1e12}, n);
+        system.H = dense(normals(&arena, &random, n, 1), 1, n);
+        system.R = scalar(trial % 3 ? &(double){1e-12} : ZEROS, 1);
+        double *eigenvalues = LT_ARRAY(&arena, double, n);
+        rig rig;
+        rig_open(&rig, &lt_kalman, system);
+        for (size_t step = 0; step < 3 * n; step++) {
+            rig_step(&rig, ZEROS, NAN, NULL);
+            assert_ok(lt_eigen_symmetric(rig.P, n, n, eigenvalues, NULL));
+            ck_assert_double_ge(eigenvalues[n - 1], -1e-13 * eigenvalues[0]);
+        }
+        lt_arena_release(&rig.arena);
+        lt_arena_release(&arena);
+    }
+}
+END_TEST
+
 /* Sanitizers slow a step a hundredfold, and change none of its arithmetic. */
 #if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
 #define LONG_RUN 20000
@@ -433,4 +460,5 @@ UNIT_TESTS(filtering_and_smoothing_equal_batch_conditioning,
            the_gate_rejects_outliers_and_yields_to_a_lasting_jump,
            rewinding_undoes_a_forecast_of_the_mean, an_overflow_is_a_failure,
            a_covariance_is_judged_in_any_units,
+           p_stays_semidefinite_when_precise_readings_collapse_a_vague_start,
            p_stays_symmetric_and_semidefinite_over_a_long_ill_conditioned_run)
