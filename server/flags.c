@@ -1,11 +1,11 @@
 #include "server/flags.h"
 
 #include <ctype.h>
-#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "api/format/number.h"
+#include "server/machine.h"
 
 #define AT(member) offsetof(settings, member)
 #define LARGEST_SIZE 1e15
@@ -87,7 +87,7 @@ static void print_help(void)
         size_t limit = i < LT_COUNT(declared) ? 0 : limit_specs[i - LT_COUNT(declared)].fallback;
         if (flag.fallback) {
             printf(" (default: %s)", flag.fallback);
-        } else if (limit > 0) {
+        } else if (limit > 0 && limit < PTRDIFF_MAX) {
             printf(" (default: %zu)", limit);
         }
         putchar('\n');
@@ -154,17 +154,12 @@ static const char *environment_value(const flag *flag)
     return value && value[0] ? value : NULL;
 }
 
-static size_t usable_cores(void)
-{
-    cpu_set_t cores;
-    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
-}
-
 static bool read_defaults(settings *settings)
 {
     memset(settings, 0, sizeof *settings);
     settings->engine.limits = limits_default();
-    settings->engine.threads = usable_cores();
+    settings->engine.limits.of[LIMIT_MEMORY] = machine_memory() / 2;
+    settings->engine.threads = machine_cores();
     for (size_t i = 0; i < FLAG_COUNT; i++) {
         flag flag = flag_at(i);
         const char *text = environment_value(&flag);

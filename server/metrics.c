@@ -3,10 +3,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 #include <time.h>
-#include <unistd.h>
 
+#include "server/machine.h"
 #include "server/server.h"
 
 #define MICROSECONDS 1e6
@@ -159,24 +158,14 @@ static void write_work(buffer *out, api *api)
                  api->engine.config.limits.of[LIMIT_MEMORY]);
 }
 
-static double resident_bytes(void)
-{
-    char line[LABELS_SIZE] = "";
-    FILE *file = fopen("/proc/self/statm", "re");
-    const char *second = file && fgets(line, sizeof line, file) ? strchr(line, ' ') : NULL;
-    if (file) {
-        fclose(file);
-    }
-    return second ? strtod(second, NULL) * sysconf(_SC_PAGESIZE) : 0;
-}
-
 static void write_process(buffer *out, const metrics *metrics)
 {
     struct timespec used = {0};
     clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &used);
     write_single(out, "process_cpu_seconds_total", "User and system time.",
                  used.tv_sec + used.tv_nsec / (1000 * MICROSECONDS));
-    write_single(out, "process_resident_memory_bytes", "Resident memory.", resident_bytes());
+    write_single(out, "process_resident_memory_bytes", "Resident memory.",
+                 machine_resident_bytes());
     write_single(out, "process_start_time_seconds", "When the process started, as Unix time.",
                  metrics->started);
 }

@@ -1,6 +1,6 @@
 #include "api/base/limits.h"
 
-#include <unistd.h>
+#include <stdint.h>
 
 #define GIB ((size_t)1 << 30)
 
@@ -20,8 +20,8 @@ const limit_spec limit_specs[LIMIT_COUNT] = {
     [LIMIT_CONNECTIONS] = {"connections", "max-connections", 4096, "Open connections"},
     [LIMIT_UPLOAD_SECONDS] = {"upload_seconds", "max-upload-seconds", 600,
                               "Seconds in which a request must arrive"},
-    [LIMIT_MEMORY] = {"memory_bytes", "max-memory", 0,
-                      "Bytes for all work in progress (default: half of the machine's memory)"},
+    [LIMIT_MEMORY] = {"memory_bytes", "max-memory", PTRDIFF_MAX,
+                      "Bytes for all work in progress (default: half of the memory there is)"},
 };
 
 limits limits_default(void)
@@ -30,6 +30,5 @@ limits limits_default(void)
     for (size_t i = 0; i < LIMIT_COUNT; i++) {
         defaults.of[i] = limit_specs[i].fallback;
     }
-    defaults.of[LIMIT_MEMORY] = (size_t)sysconf(_SC_PHYS_PAGES) / 2 * (size_t)sysconf(_SC_PAGESIZE);
     return defaults;
 }

@@ -33,6 +33,7 @@ typedef struct {
 
 extern const limit_spec limit_specs[LIMIT_COUNT];
 
+/* Memory is left unlimited: only the server knows the machine. */
 limits limits_default(void);
 
 #endif
