@@ -29,7 +29,7 @@ static const char *const group_marks[] = {" ", "'", "’", "\xc2\xa0", "\xe2\x80
 bool cell_is_absent(span cell)
 {
     for (size_t i = 0; cell.size <= LONGEST_MISSING && absent_words[i]; i++) {
-        if (span_is(cell, absent_words[i])) {
+        if (cell.size > 0 && cell.data[0] == absent_words[i][0] && span_is(cell, absent_words[i])) {
             return true;
         }
     }
@@ -52,8 +52,8 @@ bool cell_flag(span cell, bool *value)
 
 static bool take_first(span *text, const char *const *signs)
 {
-    for (; *signs; signs++) {
-        if (text_starts(*text, *signs)) {
+    for (; *signs && text->size > 0; signs++) {
+        if (text->data[0] == **signs && text_starts(*text, *signs)) {
             *text = text_after(*text, strlen(*signs));
             return true;
         }

@@ -304,11 +304,13 @@ static void warn_of_title(scope *scope, const outline *file, size_t first)
     }
 }
 
-/* One word among the values may be a typo, but not a word in the place of each. */
+/* One word among the values may be a typo; not a word in the place of each, nor one that has no
+ * date or key beside it. */
 static bool is_second_header(const outline *file, const csv_record *record)
 {
+    bool keyless = (file->valued & 1) && record->filled < record->reach && !(record->words & 1);
     return is_units(record) || (is_all_names(file, record) && !record->typos &&
-                                count_bits(record->words & file->valued) >= 2);
+                                (keyless || count_bits(record->words & file->valued) >= 2));
 }
 
 static void place_header(scope *scope, const outline *file, size_t place, csv_layout *layout)

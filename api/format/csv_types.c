@@ -4,10 +4,16 @@
  * other columns, or else the delimiter and the sizes of the numbers. Failing all, it is a fault.
  */
 #include "api/format/csv_internal.h"
+#include "api/format/date.h"
 
 enum {
     NEARLY_THOUSAND = 100, /* 963 beside 1,120 shows that the comma parts thousands */
     GLANCED_ROWS = 16,
+
+    /* A spreadsheet's numbers for 1 January of 1940, 1970 and 2100. */
+    FIRST_SERIAL = 14611,
+    EPOCH_SERIAL = 25569,
+    LAST_SERIAL = 73051,
 };
 
 #define NO_ROW SIZE_MAX
@@ -205,6 +211,32 @@ static void keep_text(const typist *typist, column *column, const census *census
     }
 }
 
+/* A spreadsheet that loses a column's format saves its dates as days since 30 December 1899. */
+static void read_serial_dates(const typist *typist, column *column)
+{
+    size_t rows = typist->table->row_count;
+    if (!text_is_like(span_of(column->name), "date") || column->label ||
+        option_given(typist->options, "time") || option_given(typist->options, "time_unit") ||
+        column_is_listed(column, typist->options, "columns")) {
+        return;
+    }
+    for (size_t row = 0; row < rows; row++) {
+        double days = column_number(column, row);
+        if (!(days >= FIRST_SERIAL && days < LAST_SERIAL)) {
+            return;
+        }
+    }
+    for (size_t row = 0; row < rows; row++) {
+        double *cell = &column_cells(column)[row * column->stride];
+        *cell = round((*cell - EPOCH_SERIAL) * DATE_DAY);
+    }
+    column->type = COLUMN_DATE;
+    scope_warn(typist->scope,
+               "column '%s' was read as a spreadsheet's day numbers, where 45292 is 2024-01-01; "
+               "give time=%s to keep them as numbers",
+               column->name, column->name);
+}
+
 static bool type_column(const typist *typist, column *column, const census *census)
 {
     if (!column->fault) {
@@ -214,6 +246,9 @@ static bool type_column(const typist *typist, column *column, const census *cens
         if (census->flags > 0 && census->flags == census->filled) {
             read_flags(typist->table, column);
         }
+    }
+    if (column->type == COLUMN_NUMBER) {
+        read_serial_dates(typist, column);
     }
     if (column->type == COLUMN_TEXT) {
         keep_text(typist, column, census);

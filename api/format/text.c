@@ -70,7 +70,9 @@ uint64_t text_hash_like(span text, uint64_t seed)
 bool text_is_among(span text, const char *const *words)
 {
     for (; *words; words++) {
-        if (text_is_like(text, *words)) {
+        bool ruled_out = text.size > 0 && text_is_letter(text.data[0]) &&
+                         text_lower(text.data[0]) != text_lower(**words);
+        if (!ruled_out && text_is_like(text, *words)) {
             return true;
         }
     }
