@@ -81,7 +81,7 @@ static inline size_t lt_arima_arma_count(const lt_arima_order *order)
 size_t lt_arima_regression_count(const lt_arima_form *form);
 size_t lt_arima_coefficient_count(const lt_arima_form *form);
 
-/* The length m of the state. A step of a forecast costs m², and one of a fit m, or m² near gaps. */
+/* The length m of the state. A step of a fit costs m, or m² near gaps. */
 size_t lt_arima_state_size(const lt_arima_order *order);
 
 /* Whether the form is within the bounds above. Every other function takes that for granted. */

@@ -28,6 +28,7 @@ typedef struct {
     size_t observed;
     lt_arima_form form;
     double *adjusted; /* the series less its Fourier terms and regressors, as last estimated */
+    bool exact;       /* and they left nothing */
     double start[LT_ARIMA_MAX_ARMA];
 } plan;
 
@@ -88,6 +89,7 @@ static lt_status regression_remove(plan *plan, lt_arima_order differences)
     lt_arima_estimate estimate;
     LT_TRY(
         lt_arima_fit(plan->task, plan->scratch, series, &form, &(lt_arima_options){0}, &estimate));
+    plan->exact = estimate.exact;
     lt_arima terms = estimate.model;
     terms.coefficients += form.mean || form.drift;
     terms.form.mean = false;
@@ -200,8 +202,8 @@ static lt_status form_choose(plan *plan, lt_arena *arena, lt_arima_choice *choic
 {
     lt_arima_order *order = &plan->form.order;
     if (plan->observed < LEAST_SEARCHED) {
-        lt_warn(plan->task, "%zu values are too few to choose a model from, so a naive one is used",
-                plan->observed);
+        lt_warn(plan->task, "choosing a model takes %d values or more, so a naive one is used",
+                LEAST_SEARCHED);
         bool can_walk = plan->observed > plan->form.regressor_count + 1;
         *order = (lt_arima_order){.d = given_or(order->d, can_walk)};
         lt_arima_set_trend(&plan->form, plan->request->trend);
@@ -210,6 +212,11 @@ static lt_status form_choose(plan *plan, lt_arena *arena, lt_arima_choice *choic
     zeros_warn(plan);
     LT_TRY(lt_progress(plan->task, "seasons", 0));
     LT_TRY(seasons_settle(plan));
+    if (plan->exact) {
+        *order = (lt_arima_order){0};
+        lt_arima_set_trend(&plan->form, plan->request->trend);
+        return LT_OK;
+    }
     lt_series span = adjusted_tail(plan, plan->observed);
     LT_TRY(lt_arima_choose_differences(span.values, span.count, order));
     LT_TRY(lt_progress(plan->task, "order search", 0));

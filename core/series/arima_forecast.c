@@ -1,4 +1,4 @@
-/* Runs the predictor over the regression's residuals. A forecast is a run over missing steps. */
+/* Runs the predictor over the regression's residuals. */
 #include "core/series/arima_forecast.h"
 
 #include <math.h>
@@ -36,7 +36,6 @@ static lt_status predictor_open(lt_predictor *predictor, lt_arena *arena, const 
     return LT_OK;
 }
 
-/* A series with no values is all missing. */
 static lt_status predictor_run(const lt_task *task, lt_predictor *predictor, const lt_arima *model,
                                size_t first, const lt_series *series, const lt_predictions *fits)
 {
@@ -53,7 +52,7 @@ static lt_status predictor_run(const lt_task *task, lt_predictor *predictor, con
             fits->mean[t] = known ? mean : NAN;
             fits->std[t] = known ? model->sigma * sqrt(fmax(variance, 1)) : NAN;
         }
-        double innovation = series->values ? series->values[t] - mean : NAN;
+        double innovation = series->values[t] - mean;
         lt_predictor_advance(predictor, isnan(innovation) ? NULL : &innovation);
     }
     return LT_OK;
@@ -88,7 +87,19 @@ lt_status lt_arima_forecast(const lt_task *task, const lt_arima *model, const lt
                             const lt_predictions *forecast)
 {
     lt_series future = {.count = horizon, .regressors = regressors};
-    return lt_arima_follow(task, model, state, &future, NULL, forecast);
+    lt_arena arena = {0};
+    lt_predictor predictor;
+    lt_status status = predictor_open(&predictor, &arena, model, state, 1);
+    if (status == LT_OK) {
+        status = lt_predictor_look_ahead(task, &predictor, horizon, forecast->mean, forecast->std);
+    }
+    for (size_t h = 0; status == LT_OK && h < horizon; h++) {
+        const double *row = lt_series_row(&future, model->form.regressor_count, h);
+        forecast->mean[h] += lt_arima_effect(model, state->steps + h, row);
+        forecast->std[h] = model->sigma * sqrt(fmax(forecast->std[h], 1));
+    }
+    lt_arena_release(&arena);
+    return status;
 }
 
 /* Each path is a column of the predictor, which observes what is drawn for it. */

@@ -24,7 +24,8 @@ size_t lt_arima_state_count(const lt_arima_order *order);
 lt_status lt_arima_follow(const lt_task *task, const lt_arima *model, const lt_arima_state *state,
                           const lt_series *series, double *next, const lt_predictions *fits);
 
-/* The next `horizon` steps, given their regressors (horizon × regressor_count). */
+/* The next `horizon` steps after a state that has values, given their regressors (horizon ×
+ * regressor_count). */
 lt_status lt_arima_forecast(const lt_task *task, const lt_arima *model, const lt_arima_state *state,
                             size_t horizon, const double *regressors,
                             const lt_predictions *forecast);

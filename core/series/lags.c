@@ -12,6 +12,7 @@ enum {
 
 static const double AR = -1; /* the sign that coefficients take in a factor 1 ± Σ c Bⁱ */
 static const double MA = 1;
+static const double LARGEST_PARTIAL = 1 - 1e-7; /* nearer 1, the variance swamps the likelihood */
 static const double ROOT_PRECISION = 1e-13;
 
 /* factor = (1 + sign Σ c Bⁱ)(1 - B)^differences, from its constant up. Returns its degree. */
@@ -111,7 +112,7 @@ static bool step_down(double *c, size_t count)
 static void factor_from_angles(double *c, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        c[i] = sin(c[i]);
+        c[i] = LARGEST_PARTIAL * sin(c[i]);
     }
     step_up(c, count);
 }
@@ -121,7 +122,7 @@ static void factor_to_angles(double *c, size_t count)
 {
     bool stationary = step_down(c, count);
     for (size_t i = 0; i < count; i++) {
-        c[i] = stationary ? asin(c[i]) : 0;
+        c[i] = stationary ? asin(fmax(-1, fmin(1, c[i] / LARGEST_PARTIAL))) : 0;
     }
 }
 

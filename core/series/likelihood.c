@@ -14,6 +14,10 @@
 
 static const double GRADIENT_STEP = 1e-7; /* for forward differences */
 
+enum {
+    FIRST_RETREAT_BITS = 12
+};
+
 lt_status lt_likelihood_prepare(lt_task *task, lt_arena *arena, const lt_series *series,
                                 const lt_arima_form *form, lt_likelihood *likelihood)
 {
@@ -138,6 +142,22 @@ lt_objective lt_likelihood_objective(lt_likelihood *likelihood)
                           .user = likelihood};
 }
 
+/* As lt_arma_invert. Hard against a unit root, the rounding of a reflection can leave the cost
+ * undefined, and then the point retreats toward white noise. */
+static bool point_invert(lt_likelihood *likelihood, double *point)
+{
+    if (!lt_arma_invert(&likelihood->order, point)) {
+        return false;
+    }
+    for (int bits = FIRST_RETREAT_BITS;
+         bits >= 0 && !isfinite(lt_likelihood_cost(likelihood, point)); bits -= 2) {
+        for (size_t i = 0; i < lt_arima_arma_count(&likelihood->order); i++) {
+            point[i] -= ldexp(point[i], -bits);
+        }
+    }
+    return true;
+}
+
 /* A search that ends among moving averages that are not invertible goes on from their mirror image,
  * for it may have stalled where a root and its reflection meet. */
 lt_status lt_likelihood_maximize(lt_likelihood *likelihood, size_t max_iter, double tol,
@@ -145,14 +165,15 @@ lt_status lt_likelihood_maximize(lt_likelihood *likelihood, size_t max_iter, dou
 {
     lt_objective objective = lt_likelihood_objective(likelihood);
     lt_minimize_options options = {.max_iter = max_iter, .tol = tol};
-    for (size_t round = 0; round < 2; round++) {
-        LT_TRY(lt_minimize(likelihood->task, likelihood->minimizer, &objective, &options, point,
-                           minimum));
-        if (!lt_arma_invert(&likelihood->order, point)) {
-            break;
-        }
+    LT_TRY(
+        lt_minimize(likelihood->task, likelihood->minimizer, &objective, &options, point, minimum));
+    if (!point_invert(likelihood, point)) {
+        return LT_OK;
     }
-    return LT_OK;
+    lt_status status =
+        lt_minimize(likelihood->task, likelihood->minimizer, &objective, &options, point, minimum);
+    point_invert(likelihood, point);
+    return status == LT_NUMERIC ? LT_OK : status; /* no gradient there: the first search stands */
 }
 
 void lt_likelihood_score(const lt_likelihood *likelihood, double cost, lt_arima_estimate *estimate)

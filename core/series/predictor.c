@@ -257,3 +257,56 @@ void lt_predictor_advance(lt_predictor *predictor, const double *innovations)
     }
     diffuse_advance(predictor);
 }
+
+/* Moves the m forecasts on by one without shifting them: the newest takes `slot` from the oldest.
+ * Its mean, its response and its covariances all follow from the others' by the autoregression. */
+LT_VECTORIZED static void ring_extend(lt_predictor *predictor, size_t slot)
+{
+    size_t m = predictor->m;
+    const lt_lags *ar = &predictor->ar;
+    double *E = predictor->excess;
+    double *row = E + slot * m;
+    double mean = 0;
+    double response = 0;
+    double variance = 0;
+    for (size_t k = 0; k < ar->count; k++) {
+        size_t from = slot - ar->lags[k] + (slot < ar->lags[k] ? m : 0);
+        double weight = ar->weights[k];
+        mean += weight * predictor->means[from];
+        response += weight * predictor->psi[from];
+#pragma omp simd
+        for (size_t j = 0; j < m; j++) {
+            row[j] = (k > 0 ? row[j] : 0) + weight * E[from * m + j];
+        }
+    }
+    for (size_t k = 0; k < ar->count; k++) {
+        variance += ar->weights[k] * row[slot - ar->lags[k] + (slot < ar->lags[k] ? m : 0)];
+    }
+    row[slot] = variance;
+    for (size_t j = 0; j < m; j++) {
+        E[j * m + slot] = row[j];
+    }
+    predictor->means[slot] = mean;
+    predictor->psi[slot] = response;
+}
+
+/* A value's variance is the state's own uncertainty about it, plus Σ ψ² for the noise to come. */
+lt_status lt_predictor_look_ahead(const lt_task *task, lt_predictor *predictor, size_t horizon,
+                                  double *means, double *variances)
+{
+    size_t m = predictor->m;
+    double noise = 0;
+    for (size_t h = 0; h < horizon; h++) {
+        size_t slot = h % m;
+        if (lt_cancelled(task)) {
+            return LT_CANCELLED;
+        }
+        if (h >= m) {
+            ring_extend(predictor, slot);
+        }
+        noise += predictor->psi[slot] * predictor->psi[slot];
+        means[h] = predictor->means[slot];
+        variances[h] = noise + predictor->excess[slot * m + slot];
+    }
+    return LT_OK;
+}

@@ -46,4 +46,9 @@ double lt_predictor_variance(const lt_predictor *predictor);
 /* Takes a step, given each column's value less its mean, or NULL for a missing step. */
 void lt_predictor_advance(lt_predictor *predictor, const double *innovations);
 
+/* The means and variances of the next `horizon` values of a predictor with one column and no
+ * diffuse part, in O(m) a step for each autoregressive lag. The predictor is spent. */
+lt_status lt_predictor_look_ahead(const lt_task *task, lt_predictor *predictor, size_t horizon,
+                                  double *means, double *variances);
+
 #endif

@@ -201,6 +201,7 @@ LT_INLINE void states_advance(lt_schur *schur, const lt_columns *columns, size_t
         lanes *a = schur->states + c * schur->m;
         lanes innovation = columns->values[c * columns->count + t] - a[0];
         lanes weighted = innovation * *precision;
+#pragma GCC unroll 4
         for (size_t i = 0; i < last; i++) {
             a[i] = a[i + 1] + K[i + 1] * weighted;
         }
@@ -220,6 +221,7 @@ LT_INLINE void gain_advance(lt_schur *schur, const lanes *precision)
     lanes *L = schur->L;
     lanes rho = L[0] * *precision;
     K[0] -= rho * L[0];
+#pragma GCC unroll 4
     for (size_t i = 1; i < m; i++) {
         lanes k = K[i];
         lanes l = L[i];

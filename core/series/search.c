@@ -11,7 +11,7 @@ static const double ROOT_MARGIN = 1.01;
 static const double LONGEST_COMPOUNDING = 12;
 
 /* Enough to rank candidates; the winner is refined afterwards. */
-static const double SEARCH_TOL = 1e-6;
+static const double SEARCH_TOL = 1e-5;
 
 enum {
     FACTORS = 4, /* ar, ma, sar, sma */
@@ -39,6 +39,9 @@ typedef struct {
     place places[MAX_CANDIDATES];
     size_t count;
 
+    /* Whether steps have the constant. As in R, only a step drops it, not the win of the bare
+     * start. */
+    bool constant;
     place best;
     double best_aicc;
     double best_point[LT_ARIMA_MAX_ARMA];
@@ -134,6 +137,7 @@ static bool step_take(search *search)
     for (int first = FACTORS - 2; first >= 0; first -= 2) {
         for (size_t i = 0; i < LT_COUNT(MOVES); i++) {
             place next = search->best;
+            next.constant = search->constant;
             next.orders[first] += MOVES[i][0];
             next.orders[first + 1] += MOVES[i][1];
             if (place_try(search, next)) {
@@ -142,8 +146,10 @@ static bool step_take(search *search)
         }
     }
     place toggled = search->best;
-    toggled.constant = !toggled.constant;
-    return place_try(search, toggled);
+    toggled.constant = !search->constant;
+    bool better = place_try(search, toggled);
+    search->constant = better ? toggled.constant : search->constant;
+    return better;
 }
 
 static void search_stepwise(search *search, size_t count)
@@ -156,6 +162,7 @@ static void search_stepwise(search *search, size_t count)
         place_try(search, place_within(search, SIMPLE[i], true));
     }
     place_try(search, place_within(search, SIMPLE[0], false));
+    search->constant = search->allowed[true];
     bool improved = true;
     while (improved && search->count < MAX_STEPWISE_CANDIDATES) {
         improved = step_take(search);

@@ -19,7 +19,9 @@ REPEATED_FOR = 2  # seconds; latentd takes a sample too quickly for the clock th
 
 R_PROGRAM = """
 suppressMessages(library(forecast))
-input <- lapply(strsplit(readLines(file("stdin")), " "), as.numeric)
+source <- file("stdin")
+input <- lapply(strsplit(readLines(source), " "), as.numeric)
+close(source)
 began <- proc.time()
 forecasts <- lapply(input, function(row) {
     forecast(auto.arima(ts(row[-(1:2)], frequency = row[1])), h = row[2], level = 95)

@@ -75,7 +75,8 @@ def test_the_frequency_and_period_are_inferred(api, case):
     assert (result["frequency"], result["n_missing"]) == (frequency, 0)
     assert result["period"] == pytest.approx(period)
     assert answer["rows"][0]["t"] == following
-    assert walk(api, times, frequency=frequency)["rows"] == answer["rows"] or case == "six days"
+    if case != "six days":  # asked for by name, weekdays are Monday to Friday
+        assert walk(api, times, frequency=frequency)["rows"] == answer["rows"]
 
 
 @pytest.mark.parametrize("case", [case for case in CALENDARS if len(CALENDARS[case][0]) > 8])

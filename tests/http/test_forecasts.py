@@ -76,6 +76,12 @@ def test_series_with_no_noise_are_continued_with_a_warning(api, data, following)
     assert answer["warnings"]
 
 
+@pytest.mark.parametrize("order", ["1,1,1", "1,1,0", "2,1,2", "2,0,0", "2,0,1", "0,2,1"])
+def test_a_line_is_continued_under_an_order_that_can_express_it(api, order):
+    answer = api.post("/v1/forecasts", {"data": list(range(30))}, order=order, horizon=2)
+    assert column(answer) == approx([30, 31], abs=0.01)
+
+
 def test_any_short_or_gappy_series_gets_a_finite_forecast(api):
     random = np.random.default_rng(0)
     for count in range(2, 40):

@@ -221,6 +221,37 @@ START_TEST(following_in_pieces_equals_following_whole)
 }
 END_TEST
 
+START_TEST(a_forecast_equals_following_missing_steps)
+{
+    enum {
+        HORIZON = 50
+    };
+    const lt_arima_form forms[] = {
+        AIRLINE, {{.q = 2}, .mean = true}, {{2, 1, 1, 1, 0, 0, 3}, .drift = true}};
+    double y[AIRLINE_MONTHS];
+    double missing[HORIZON];
+    airline_logs(y);
+    y[AIRLINE_MONTHS - 2] = NAN;
+    for (size_t h = 0; h < HORIZON; h++) {
+        missing[h] = NAN;
+    }
+    for (size_t i = 0; i < LT_COUNT(forms); i++) {
+        lt_arena arena = {0};
+        lt_task task = {0};
+        double ahead[2 * HORIZON];
+        double followed[2 * HORIZON];
+        lt_arima model = fit(&arena, &(lt_series){y, AIRLINE_MONTHS}, &forms[i]).model;
+        lt_arima_state state = follow(&arena, &model, (lt_arima_state){0}, y, AIRLINE_MONTHS);
+        assert_ok(lt_arima_forecast(&task, &model, &state, HORIZON, NULL,
+                                    &(lt_predictions){ahead, ahead + HORIZON}));
+        assert_ok(lt_arima_follow(&task, &model, &state, &(lt_series){missing, HORIZON}, NULL,
+                                  &(lt_predictions){followed, followed + HORIZON}));
+        assert_all_near(ahead, followed, LT_COUNT(ahead), 1e-11);
+        lt_arena_release(&arena);
+    }
+}
+END_TEST
+
 START_TEST(simulated_paths_have_the_forecast_distribution)
 {
     enum {
@@ -301,6 +332,6 @@ END_TEST
 UNIT_TESTS(the_airline_model_equals_r, gaps_in_a_differenced_model_equal_r,
            a_mean_and_a_drift_equal_r, both_filters_equal_the_dense_likelihood,
            a_random_walk_across_a_gap_has_its_closed_form, inversion_reflects_only_the_roots_inside,
-           following_in_pieces_equals_following_whole,
+           following_in_pieces_equals_following_whole, a_forecast_equals_following_missing_steps,
            simulated_paths_have_the_forecast_distribution,
            a_wide_regression_reaches_the_joint_optimum, too_little_data_is_refused)
