@@ -43,6 +43,8 @@ typedef struct {
         *free[LT_PART_COUNT]; /* the entries to estimate, or NULL; a covariance's symmetric */
     bool stationary;          /* P0 is the covariance that F and Q keep */
     lt_recordings data;
+    size_t burn; /* for the Kalman filter: first steps of each sequence to condition on, not to
+                    score */
 
     bool polish; /* otherwise EM alone, which leaves what it has no formula for */
     size_t max_iter;
@@ -53,7 +55,7 @@ typedef struct {
     lt_system system; /* the start's, with each part that was estimated dense */
     double log_likelihood;
     size_t free_parameters;
-    size_t readings; /* the numbers that were observed */
+    size_t readings; /* the numbers that were observed and scored */
     size_t iterations;
     bool converged;
     bool exact; /* the readings have no noise, and so the likelihood has no maximum */

@@ -85,14 +85,14 @@ def oscillator(steps, random):
 
 def test_aicc_finds_the_number_of_states(api, name):
     F, z = oscillator(300, np.random.default_rng(1))
-    result = fit(api, name, n_states=[1, 2, 3], data=z, tol=1e-6)
+    result = fit(api, name, n_states=[1, 2, 3], data=z)
     assert result["n_states"] == 2 and len(result["candidates"]) == 3
     assert_allclose(np.poly(result["F"]), np.poly(F), atol=0.06)
 
 
 def test_a_level_far_from_zero_takes_one_more_state(api, name):
     _, z = oscillator(300, np.random.default_rng(1))
-    result = fit(api, name, n_states=3, data=z + [20, -30], tol=1e-6)
+    result = fit(api, name, n_states=3, data=z + [20, -30])
     assert result["converged"]
     rows = api.get(f"/v1/models/{name}/forecast", horizon=60)["rows"]
     assert_allclose([rows[59]["value"], rows[119]["value"]], [20, -30], atol=1)

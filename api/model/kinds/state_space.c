@@ -11,6 +11,12 @@
 /* A P0 that is not given, in mean squares of the readings. */
 #define VAGUE_VARIANCE 1e6
 
+/* The same for a guessed system, in mean squares of its states. */
+#define VAGUE_GUESS 1e3
+
+/* With every matrix free the likelihood has long, nearly level ridges, not worth following. */
+#define BLIND_TOLERANCE 1e-6
+
 enum {
     LONGEST_NAME = 100 /* of a filter's measurement */
 };
@@ -262,7 +268,7 @@ static span start_compose(model_call *call, const model_data *data, const lt_sys
     buffer base = {0};
     emit_object(&base, NULL);
     emit_number(&base, "x0", 0);
-    emit_number(&base, "P0", guess ? 1 : VAGUE_VARIANCE * data_mean_square(data));
+    emit_number(&base, "P0", guess ? VAGUE_GUESS : VAGUE_VARIANCE * data_mean_square(data));
     for (size_t i = 0; guess && i < LT_COUNT(guessed); i++) {
         part_emit(call->scope, &base, guess, guessed[i]);
     }
@@ -356,14 +362,21 @@ bool state_space_problem(scope *scope, const options *options, const filter_defi
     bool has_prior = option_given(options, "P0");
     const char *start = option_text(options, "initialization");
     bool stationary = start ? strcmp(start, "stationary") == 0 : blind && !drifts && !has_prior;
-    const char *fallback = scope_format(scope, "%s%s%s", learns_controls ? "B," : "",
-                                        blind && !stationary && !has_prior ? "x0,P0," : "",
+    const char *fallback = scope_format(scope, "%s%s", learns_controls ? "B," : "",
                                         blind ? "F,H,Q,R" : estimands_of_noise(definition));
     if (!fallback || !estimands_read(scope, options, fallback, definition, problem)) {
         return false;
     }
     problem->polish = option_flag(options, "polish");
+    problem->tol = blind && !option_given(options, "tol") ? BLIND_TOLERANCE : problem->tol;
     problem->stationary = stationary && (start || !problem->free[LT_PART_P0]);
+
+    /* A vague start would charge each state a price of its own, so every size is scored on the
+     * steps after those that the largest needs to settle. */
+    const number_array *sizes = &option_get(options, "n_states")->array;
+    for (size_t i = 0; blind && !stationary && !has_prior && i < sizes->cols; i++) {
+        problem->burn = lt_max(problem->burn, (size_t)sizes->values[i]);
+    }
     return blind || problem->free[LT_PART_R] || option_given(options, "R") ||
            refuse(scope, HTTP_INVALID, "R", "give R, or list it in `estimate`");
 }

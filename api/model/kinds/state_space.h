@@ -10,9 +10,8 @@
 lt_observation *state_space_observe(lt_arena *arena, const timeline_layout *layout,
                                     const timeline *line, size_t first, size_t end);
 
-/* The search that a model's options ask for, from `definition`. Data that `drifts` makes the start
- * of a model with no dynamics given an estimated one, not a stationary one. The caller adds the
- * data. */
+/* The search that a model's options ask for, from `definition`. With no dynamics given, the start
+ * is stationary unless the data `drifts`. The caller adds the data. */
 bool state_space_problem(scope *scope, const options *options, const filter_definition *definition,
                          bool drifts, lt_identification *problem);
 

@@ -65,8 +65,10 @@ lt_system lt_search_system(const lt_search *search);
  * model. */
 lt_status lt_search_evaluate(lt_search *search, lt_task *task);
 
-/* The passes over the data of which an evaluation consists, with workspace from `arena`. */
-lt_status lt_search_run(lt_search *search, lt_runner *runner, lt_arena *arena);
+/* Filters and smooths the first `most` steps of each sequence, for their log-likelihood, scores and
+ * weights. Workspace comes from `arena`. */
+lt_status lt_search_smooth(lt_search *search, const lt_runner *runner, lt_arena *arena,
+                           size_t most);
 
 /* Adds to the scores of F and Q what they owe to a stationary P0. */
 void lt_search_score_stationary(lt_search *search);

@@ -17,6 +17,17 @@
 #include "core/filter/driver_internal.h"
 #include "core/filter/gaussian_internal.h"
 
+/* Unrolled where the sizes are constants, and otherwise a call, which keeps the code small. */
+LT_INLINE void times(lt_transposition form, size_t m, size_t n, size_t k, double alpha,
+                     const double *A, const double *B, double beta, double *C)
+{
+    if (__builtin_constant_p(m * n * k)) {
+        product(form, m, n, k, alpha, A, B, beta, C);
+    } else {
+        lt_multiply(form, m, n, k, alpha, A, B, beta, C);
+    }
+}
+
 /* A step on the tape. */
 typedef struct {
     double *state; /* after it */
@@ -97,17 +108,17 @@ LT_INLINE void smoother_moments(size_t n, const smoother *pass, const tape_recor
     double *PM = pass->search->work;
     memcpy(pass->mean, x, n * sizeof *x);
     memcpy(pass->second, P, n * n * sizeof *P);
-    product(LT_NN, 1, n, n, 1, pass->rho, P, 1, pass->mean);
-    product(LT_NN, n, n, n, 1, P, pass->M, 0, PM);
-    product(LT_NN, n, n, n, -1, PM, P, 1, pass->second);
-    product(LT_NN, n, n, 1, 1, pass->mean, pass->mean, 1, pass->second);
+    times(LT_NN, 1, n, n, 1, pass->rho, P, 1, pass->mean);
+    times(LT_NN, n, n, n, 1, P, pass->M, 0, PM);
+    times(LT_NN, n, n, n, -1, PM, P, 1, pass->second);
+    times(LT_NN, n, n, 1, 1, pass->mean, pass->mean, 1, pass->second);
 }
 
 /* Until the end of the evaluation, a covariance's score holds only the sum of the squares. */
 LT_INLINE void noise_add(size_t size, lt_estimand *part, const double *disturbance,
                          const double *precision)
 {
-    product(LT_NN, size, size, 1, 1, disturbance, disturbance, 1, part->score);
+    times(LT_NN, size, size, 1, 1, disturbance, disturbance, 1, part->score);
     lt_add_scaled(part->weight, 1, precision, size * size);
     part->uses++;
 }
@@ -142,8 +153,8 @@ LT_INLINE correction correction_find(size_t n, size_t m, const smoother *pass,
             S[i * m + j] = isnan(z[i]) || isnan(z[j]) ? 0 : lt_operator_at(R, i, j);
         }
     }
-    product(LT_NN, m, n, n, 1, found.H, record->link + n, 0, found.gain);
-    product(LT_NT, m, m, n, 1, found.gain, found.H, 1, S);
+    times(LT_NN, m, n, n, 1, found.H, record->link + n, 0, found.gain);
+    times(LT_NT, m, m, n, 1, found.gain, found.H, 1, S);
     lt_semidefinite_cholesky(S, m);
     lt_identity(found.inverse, m);
     lt_semidefinite_solve(S, m, found.inverse, m);
@@ -163,28 +174,28 @@ LT_INLINE void smoother_undo_update(size_t n, size_t m, const smoother *pass,
     double *D = work_take(&work, m * m);
     double *J = work_take(&work, n * n);
     double *MJ = work_take(&work, n * n);
-    product(LT_NT, 1, m, m, 1, update.v, update.inverse, 0, u);
-    product(LT_NT, 1, m, n, -1, pass->rho, update.gain, 1, u);
-    product(LT_NN, m, n, n, 1, update.gain, pass->M, 0, KM);
+    times(LT_NT, 1, m, m, 1, update.v, update.inverse, 0, u);
+    times(LT_NT, 1, m, n, -1, pass->rho, update.gain, 1, u);
+    times(LT_NN, m, n, n, 1, update.gain, pass->M, 0, KM);
     if (!observation->R.values) {
         memcpy(D, update.inverse, m * m * sizeof *D);
-        product(LT_NT, m, m, n, 1, KM, update.gain, 1, D);
+        times(LT_NT, m, m, n, 1, KM, update.gain, 1, D);
         noise_add(m, &pass->search->parts[LT_PART_R], u, D);
     }
     if (H->free && !observation->H.values) {
-        product(LT_NN, m, n, 1, 1, u, pass->mean, 1, H->score);
+        times(LT_NN, m, n, 1, 1, u, pass->mean, 1, H->score);
         lt_add_scaled(H->score, -1, update.gain, m * n);
-        product(LT_NN, m, n, n, 1, KM, record_belief(pass, record) + n, 1, H->score);
+        times(LT_NN, m, n, n, 1, KM, record_belief(pass, record) + n, 1, H->score);
         lt_add_scaled(H->weight, 1, pass->second, n * n);
         H->uses++;
     }
-    product(LT_NN, 1, n, m, 1, u, update.H, 1, pass->rho);
+    times(LT_NN, 1, n, m, 1, u, update.H, 1, pass->rho);
     lt_identity(J, n);
-    product(LT_TN, n, n, m, -1, update.gain, update.H, 1, J);
-    product(LT_NN, n, n, n, 1, pass->M, J, 0, MJ);
-    product(LT_TN, n, n, n, 1, J, MJ, 0, pass->M);
-    product(LT_NN, m, n, m, 1, update.inverse, update.H, 0, KM);
-    product(LT_TN, n, n, m, 1, update.H, KM, 1, pass->M);
+    times(LT_TN, n, n, m, -1, update.gain, update.H, 1, J);
+    times(LT_NN, n, n, n, 1, pass->M, J, 0, MJ);
+    times(LT_TN, n, n, n, 1, J, MJ, 0, pass->M);
+    times(LT_NN, m, n, m, 1, update.inverse, update.H, 0, KM);
+    times(LT_TN, n, n, m, 1, update.H, KM, 1, pass->M);
     lt_symmetrize(pass->M, n);
 }
 
@@ -236,21 +247,21 @@ LT_INLINE void smoother_undo_prediction(size_t n, smoother *pass, const lt_obser
         smoother_add_density(pass, *record.dt);
     }
     if (B->free && observation->u) {
-        product(LT_NN, n, B->cols, 1, 1, pass->rho, observation->u, 1, B->score);
-        product(LT_NN, B->cols, B->cols, 1, 1, observation->u, observation->u, 1, B->weight);
+        times(LT_NN, n, B->cols, 1, 1, pass->rho, observation->u, 1, B->score);
+        times(LT_NN, B->cols, B->cols, 1, 1, observation->u, observation->u, 1, B->weight);
         B->uses++;
     }
     if (own_dynamics) {
-        product(LT_NN, n, n, n, -1, pass->M, record.link + n + n * n, 1, F->score);
+        times(LT_NN, n, n, n, -1, pass->M, record.link + n + n * n, 1, F->score);
     }
     double *NF = pass->search->work;
     double *r = memcpy(NF + n * n, pass->rho, n * sizeof *r);
-    product(LT_NN, 1, n, n, 1, r, record.F, 0, pass->rho);
-    product(LT_NN, n, n, n, 1, pass->M, record.F, 0, NF);
-    product(LT_TN, n, n, n, 1, record.F, NF, 0, pass->M);
+    times(LT_NN, 1, n, n, 1, r, record.F, 0, pass->rho);
+    times(LT_NN, n, n, n, 1, pass->M, record.F, 0, NF);
+    times(LT_TN, n, n, n, 1, record.F, NF, 0, pass->M);
     smoother_moments(n, pass, &before);
     if (own_dynamics) {
-        product(LT_NN, n, n, 1, 1, r, pass->mean, 1, F->score);
+        times(LT_NN, n, n, 1, 1, r, pass->mean, 1, F->score);
         lt_add_scaled(F->weight, 1, pass->second, n * n);
         F->uses++;
     }
@@ -320,7 +331,7 @@ static void smoother_open_density(smoother *pass, lt_arena *arena)
                                       lt_transition_work_size(&pass->adjoint, &none));
 }
 
-static lt_status search_smooth(lt_search *search, const lt_runner *runner, lt_arena *arena)
+lt_status lt_search_smooth(lt_search *search, const lt_runner *runner, lt_arena *arena, size_t most)
 {
     const lt_system *system = &runner->filter->system;
     const lt_recordings *data = &search->problem->data;
@@ -335,13 +346,14 @@ static lt_status search_smooth(lt_search *search, const lt_runner *runner, lt_ar
     if (arena->failed) {
         return LT_NO_MEMORY;
     }
+    search->log_likelihood = 0;
     memset(search->sums, 0, search->sum_count * sizeof(double));
     for (size_t p = 0; p < LT_PART_COUNT; p++) {
         search->parts[p].uses = 0;
     }
     const lt_observation *observations = data->observations;
     for (size_t i = 0; i < data->count; observations += data->lengths[i++]) {
-        LT_TRY(smoother_run(&pass, observations, data->lengths[i]));
+        LT_TRY(smoother_run(&pass, observations, lt_min(most, data->lengths[i])));
     }
     smoother_settle_density(&pass);
     for (size_t p = LT_PART_Q; p < LT_PART_COUNT; p++) {
@@ -351,27 +363,4 @@ static lt_status search_smooth(lt_search *search, const lt_runner *runner, lt_ar
         }
     }
     return LT_OK;
-}
-
-static lt_status search_filter(lt_search *search, lt_runner *runner, lt_arena *arena)
-{
-    const lt_recordings *data = &search->problem->data;
-    const lt_observation *observation = data->observations;
-    double *state = LT_ARRAY(arena, double, lt_state_size(runner->filter));
-    for (size_t i = 0; state && i < data->count; i++) {
-        LT_TRY(lt_recordings_start(runner, data, state));
-        for (size_t t = 0; t < data->lengths[i]; t++) {
-            LT_TRY(lt_cancelled(search->task) ? LT_CANCELLED
-                                              : lt_filter_step(runner, observation++, state, NULL));
-        }
-        search->log_likelihood += state[LT_STATE_LOG_LIKELIHOOD];
-    }
-    return state ? LT_OK : LT_NO_MEMORY;
-}
-
-lt_status lt_search_run(lt_search *search, lt_runner *runner, lt_arena *arena)
-{
-    search->log_likelihood = 0;
-    return search->scored ? search_smooth(search, runner, arena)
-                          : search_filter(search, runner, arena);
 }

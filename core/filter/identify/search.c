@@ -1,13 +1,11 @@
-/* The search for a state-space model's matrices: its checks, its memory, and one evaluation. */
+/* The search for a state-space model's matrices: its checks, its memory, and its stages. */
 #include "core/filter/identify/identify_internal.h"
 
-#include <float.h>
 #include <string.h>
 
 #include "core/filter/kalman.h"
 
 enum {
-    MOST_DOUBLINGS = 40, /* so a root within about 1e-11 of the unit circle counts as on it */
     APPROACH_ROUNDS = 50,
 };
 
@@ -54,95 +52,6 @@ lt_system lt_search_system(const lt_search *search)
         }
     }
     return system;
-}
-
-/* X = Σ Fʲ X Fʲᵀ, doubling the number of terms each time (Smith, 1968). */
-lt_status lt_lyapunov_solve(const double *F, size_t n, double *X, double *work)
-{
-    double *power = memcpy(work, F, n * n * sizeof *F);
-    double *half = work + n * n;
-    for (size_t doubling = 0; doubling < MOST_DOUBLINGS; doubling++) {
-        if (lt_dot(power, power, n * n) < DBL_EPSILON * DBL_EPSILON) {
-            lt_symmetrize(X, n);
-            return LT_OK;
-        }
-        lt_multiply(LT_NN, n, n, n, 1, power, X, 0, half);
-        lt_multiply(LT_NT, n, n, n, 1, half, power, 1, X);
-        lt_multiply(LT_NN, n, n, n, 1, power, power, 0, half);
-        memcpy(power, half, n * n * sizeof *power);
-    }
-    return LT_NUMERIC;
-}
-
-bool lt_dynamics_are_stable(const double *F, size_t n, double *work)
-{
-    memset(work, 0, n * n * sizeof *work);
-    return lt_lyapunov_solve(F, n, work, work + n * n) == LT_OK;
-}
-
-/* With P0 = F P0 Fᵀ + Q and Λ = Fᵀ Λ F + ∂P0:  ∂Q += Λ,  ∂F += 2 Λ F P0. */
-void lt_search_score_stationary(lt_search *search)
-{
-    const lt_estimand *F = &search->parts[LT_PART_F];
-    const lt_estimand *P0 = &search->parts[LT_PART_P0];
-    size_t n = F->rows;
-    double *spare = search->work;
-    lt_transpose(F->values, n, n, spare);
-    lt_lyapunov_solve(spare, n, P0->score, spare + n * n);
-    lt_add_scaled(search->parts[LT_PART_Q].score, 1, P0->score, n * n);
-    lt_multiply(LT_NN, n, n, n, 1, F->values, P0->values, 0, spare);
-    lt_multiply(LT_NN, n, n, n, 2, P0->score, spare, 1, F->score);
-}
-
-lt_status lt_recordings_start(lt_runner *runner, const lt_recordings *data, double *state)
-{
-    LT_TRY(lt_filter_start(runner, state));
-    if (data->resumed) {
-        state[LT_STATE_STEP] = data->resumed[LT_STATE_STEP];
-        state[LT_STATE_LAST_T] = data->resumed[LT_STATE_LAST_T];
-        state[LT_STATE_CLOCK] = data->resumed[LT_STATE_CLOCK];
-    }
-    return LT_OK;
-}
-
-static lt_status search_evaluate_in(lt_search *search, lt_task *task, lt_arena *arena)
-{
-    const lt_filter *start = search->problem->start;
-    size_t n = start->system.states;
-    if (search->problem->stationary) {
-        double *P0 = search->parts[LT_PART_P0].values;
-        memcpy(P0, search->parts[LT_PART_Q].values, n * n * sizeof *P0);
-        if (lt_lyapunov_solve(search->parts[LT_PART_F].values, n, P0, search->work) != LT_OK) {
-            return lt_fail(task, LT_INVALID, "F",
-                           "a stationary start needs an F whose eigenvalues lie inside the unit "
-                           "circle; start from such an F, or give x0 and P0 instead");
-        }
-    }
-    lt_filter filter = {search->scored ? &lt_kalman : start->method, start->settings,
-                        lt_search_system(search)};
-    filter.system.gate = 0;
-    lt_runner runner;
-    LT_TRY(lt_filter_prepare(&filter, arena, task));
-    LT_TRY(lt_runner_open(&runner, &filter, arena, task));
-    return lt_search_run(search, &runner, arena);
-}
-
-lt_status lt_search_evaluate(lt_search *search, lt_task *task)
-{
-    lt_arena arena = {0};
-    lt_status status = search_evaluate_in(search, task, &arena);
-    lt_arena_release(&arena);
-    if (status == LT_OK && search->log_likelihood > search->best) {
-        search->best = search->log_likelihood;
-        memcpy(search->best_values, search->values, search->value_count * sizeof(double));
-    }
-    return status;
-}
-
-lt_status lt_search_return(lt_search *search)
-{
-    memcpy(search->values, search->best_values, search->value_count * sizeof(double));
-    return lt_search_evaluate(search, &(lt_task){0});
 }
 
 bool lt_estimand_is_blocked(const lt_estimand *part)
@@ -256,6 +165,21 @@ static lt_status search_open(lt_search *search, lt_arena *arena, lt_arena *work)
     return LT_OK;
 }
 
+/* The readings of the steps that are conditioned on. */
+static size_t problem_burnt_readings(const lt_identification *problem)
+{
+    const lt_observation *first = problem->data.observations;
+    size_t count = 0;
+    for (size_t i = 0; i < problem->data.count; first += problem->data.lengths[i++]) {
+        for (size_t t = 0; t < lt_min(problem->burn, problem->data.lengths[i]); t++) {
+            for (size_t j = 0; first[t].z && j < problem->start->system.measurements; j++) {
+                count += !isnan(first[t].z[j]);
+            }
+        }
+    }
+    return count;
+}
+
 /* Counts a component's readings, and gives half the mean square of their changes. */
 static double search_survey(const lt_search *search, size_t component, size_t *count)
 {
@@ -296,6 +220,7 @@ static lt_status search_check_data(const lt_search *search, lt_identified *resul
         result->readings += count;
         *noiseless -= 0.5 * count * log(ROUNDING_SHARE * variances[j]);
     }
+    result->readings -= problem_burnt_readings(search->problem);
     if (result->readings <= result->free_parameters + (result->free_parameters > 0)) {
         return lt_fail(
             search->task, LT_INVALID, "data",

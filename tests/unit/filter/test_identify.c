@@ -61,7 +61,7 @@ static void data_simulate(void)
     observations[20].z = NULL;
 }
 
-static double likelihood_by_filter(lt_system system)
+static double likelihood_by_filter(lt_system system, size_t most)
 {
     lt_arena arena = {0};
     lt_task task = {0};
@@ -70,7 +70,7 @@ static double likelihood_by_filter(lt_system system)
     double sum = 0;
     for (size_t i = 0, first = 0; i < LT_COUNT(lengths); first += lengths[i++]) {
         lt_consistency found;
-        lt_recordings one = {observations + first, &lengths[i], 1};
+        lt_recordings one = {observations + first, &(size_t){lt_min(most, lengths[i])}, 1};
         assert_ok(lt_filter_consistency(&task, &filter, one, NULL, &found));
         sum += found.log_likelihood;
     }
@@ -88,8 +88,9 @@ static lt_status identify(lt_arena *arena, lt_system system, lt_identification p
 }
 
 /* P0 = Σ Fʲ Q Fʲᵀ, term by term. */
-static double likelihood_of(lt_system system, bool stationary)
+static double likelihood_of(lt_system system, const lt_identification *problem)
 {
+    bool stationary = problem->stationary;
     double P[4] = {0};
     for (size_t term = 0; stationary && term < 400; term++) {
         double half[4];
@@ -98,7 +99,7 @@ static double likelihood_of(lt_system system, bool stationary)
         lt_multiply(LT_NT, 2, 2, 2, 1, half, system.F.values, 1, P);
     }
     system.P0.values = stationary ? P : system.P0.values;
-    return likelihood_by_filter(system);
+    return likelihood_by_filter(system, STEPS) - likelihood_by_filter(system, problem->burn);
 }
 
 static void assert_at_a_peak(lt_system system, lt_identification problem)
@@ -111,7 +112,7 @@ static void assert_at_a_peak(lt_system system, lt_identification problem)
     problem.tol = 1e-13;
     assert_ok(identify(&arena, system, problem, &found));
     ck_assert(found.converged);
-    assert_near(likelihood_of(found.system, problem.stationary), found.log_likelihood, 1e-10);
+    assert_near(likelihood_of(found.system, &problem), found.log_likelihood, 1e-10);
     for (lt_part p = 0; p < LT_PART_COUNT; p++) {
         lt_operator part = lt_system_part(&found.system, p);
         double *values = (double *)part.values;
@@ -123,9 +124,9 @@ static void assert_at_a_peak(lt_system system, lt_identification problem)
                 continue;
             }
             values[at] = values[mirror] = held + nudge;
-            double above = likelihood_of(found.system, problem.stationary);
+            double above = likelihood_of(found.system, &problem);
             values[at] = values[mirror] = held - nudge;
-            double below = likelihood_of(found.system, problem.stationary);
+            double below = likelihood_of(found.system, &problem);
             values[at] = values[mirror] = held;
             assert_near((above - below) / (2 * nudge), 0, 2e-3);
         }
@@ -179,6 +180,15 @@ START_TEST(a_spectral_density_reaches_a_peak_at_uneven_times)
 }
 END_TEST
 
+START_TEST(the_first_steps_can_be_conditioned_on)
+{
+    data_simulate();
+    lt_identification problem = {.burn = 2};
+    problem.free[LT_PART_F] = problem.free[LT_PART_Q] = whole;
+    assert_at_a_peak(discrete, problem);
+}
+END_TEST
+
 START_TEST(every_round_of_em_gains)
 {
     data_simulate();
@@ -188,7 +198,7 @@ START_TEST(every_round_of_em_gains)
     problem.free[LT_PART_R] = diagonal;
     problem.free[LT_PART_H] = problem.free[LT_PART_Q] = whole;
     problem.free[LT_PART_X0] = problem.free[LT_PART_P0] = whole;
-    double last = likelihood_by_filter(discrete);
+    double last = likelihood_by_filter(discrete, STEPS);
     for (problem.max_iter = 1; problem.max_iter < 12; problem.max_iter++) {
         lt_identified found;
         assert_ok(identify(&arena, discrete, problem, &found));
@@ -224,4 +234,5 @@ END_TEST
 
 UNIT_TESTS(whole_matrices_reach_a_peak, single_entries_reach_a_peak_and_the_rest_stay,
            a_stationary_start_reaches_a_peak, a_spectral_density_reaches_a_peak_at_uneven_times,
-           every_round_of_em_gains, every_failure_of_memory_is_reported)
+           the_first_steps_can_be_conditioned_on, every_round_of_em_gains,
+           every_failure_of_memory_is_reported)
