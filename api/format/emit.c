@@ -154,9 +154,14 @@ void emit_time(buffer *out, const char *key, double time, bool dated)
         emit_number(out, key, time);
         return;
     }
-    char text[DATE_TEXT_SIZE];
-    date_print(time, text);
-    emit_text(out, key, text);
+    begin_value(out, key);
+    char *at = buffer_reserve(out, 1 + DATE_TEXT_SIZE);
+    if (at) {
+        size_t length = date_print(time, at + 1);
+        at[0] = '"';
+        at[length + 1] = '"';
+        out->size += length + 2;
+    }
 }
 
 void emit_numbers(buffer *out, const char *key, const double *values, size_t count)

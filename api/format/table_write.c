@@ -1,34 +1,55 @@
 /* Tables out, as JSON and CSV. */
+#include <stdlib.h>
+
 #include "api/format/date.h"
 #include "api/format/emit.h"
 #include "api/format/number.h"
 #include "api/format/table_internal.h"
 
-static void emit_cell(buffer *out, const char *key, const column *column, size_t row)
+static void emit_cell(buffer *out, const column *column, size_t row)
 {
     if (column->type == COLUMN_TEXT) {
-        emit_text(out, key, column->texts[row]);
+        emit_text(out, NULL, column->texts[row]);
         return;
     }
     double value = column_number(column, row);
     if (column->type == COLUMN_FLAG && !isnan(value)) {
-        emit_flag(out, key, value != 0);
+        emit_flag(out, NULL, value != 0);
     } else {
-        emit_time(out, key, value, column->type == COLUMN_DATE);
+        emit_time(out, NULL, value, column->type == COLUMN_DATE);
+    }
+}
+
+/* Writes the names once, as JSON strings with commas before them, and notes where each ends. */
+static void spell_keys(const table *table, buffer *keys, size_t *ends)
+{
+    for (size_t i = 0; i < table->column_count && !keys->failed; i++) {
+        emit_text(keys, NULL, table->columns[i].name);
+        ends[i] = keys->size;
     }
 }
 
 void table_emit_rows(buffer *out, const char *key, const table *table)
 {
+    buffer keys = {0};
+    size_t *ends = calloc(table->column_count + 1, sizeof *ends);
+    if (ends) {
+        spell_keys(table, &keys, ends + 1);
+    }
+    out->failed |= !ends || keys.failed;
     emit_list(out, key);
-    for (size_t row = 0; row < table->row_count; row++) {
+    for (size_t row = 0; ends && !out->failed && row < table->row_count; row++) {
         emit_object(out, NULL);
         for (size_t i = 0; i < table->column_count; i++) {
-            emit_cell(out, table->columns[i].name, &table->columns[i], row);
+            buffer_add(out, keys.data + ends[i], ends[i + 1] - ends[i]);
+            buffer_add(out, ":", 1);
+            emit_cell(out, &table->columns[i], row);
         }
         emit_object_end(out);
     }
     emit_list_end(out);
+    buffer_release(&keys);
+    free(ends);
 }
 
 void table_emit_columns(buffer *out, const char *key, const table *table)
@@ -37,7 +58,7 @@ void table_emit_columns(buffer *out, const char *key, const table *table)
     for (size_t i = 0; i < table->column_count; i++) {
         emit_list(out, table->columns[i].name);
         for (size_t row = 0; row < table->row_count; row++) {
-            emit_cell(out, NULL, &table->columns[i], row);
+            emit_cell(out, &table->columns[i], row);
         }
         emit_list_end(out);
     }

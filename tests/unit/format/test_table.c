@@ -113,6 +113,18 @@ START_TEST(csv_output_runs_no_formula_and_keeps_every_row)
 }
 END_TEST
 
+START_TEST(rows_are_flat_objects)
+{
+    upload upload;
+    const char *json = "[{\"a\\\"\":1,\"b\":\"x\"},{\"a\\\"\":null,\"b\":\"y\"}]";
+    ck_assert(upload_read(&upload, span_of(json), NULL));
+    buffer out = {0};
+    table_emit_rows(&out, NULL, &upload.table);
+    ck_assert_str_eq(buffer_move(&out, &upload.scope.arena).data, json);
+    scope_clear(&upload.scope);
+}
+END_TEST
+
 START_TEST(taken_rows_keep_their_lines_and_zones)
 {
     upload upload;
@@ -150,4 +162,4 @@ END_TEST
 
 UNIT_TESTS(every_json_shape_is_a_table, columns_and_labels_choose_what_is_used,
            a_wide_npy_is_used_where_it_lies, csv_output_runs_no_formula_and_keeps_every_row,
-           taken_rows_keep_their_lines_and_zones, any_allocation_may_fail)
+           rows_are_flat_objects, taken_rows_keep_their_lines_and_zones, any_allocation_may_fail)
