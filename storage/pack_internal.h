@@ -9,7 +9,7 @@
 #include "storage/store.h"
 
 enum {
-    PART_SIZE = 1 << 20,
+    PART_SIZE = 256 << 10, /* storing one is the longest that a body holds up other writes */
     CHUNK_SIZE = 64 << 10, /* a chunk ends with the entry that takes it to this size */
     ENTRY_HEADER_SIZE = 12,
 };

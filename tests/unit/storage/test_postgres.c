@@ -227,7 +227,7 @@ START_TEST(logs_are_trimmed_and_loose_bodies_swept)
     store *store = place_open(&where);
     ledger *ledgers = ledgers_create(store, 1);
     ledgers->keep = 10;
-    static char large[2 << 20];
+    static char large[3 * PART_SIZE];
     store_change change = {STORE_MODEL, "m", .body = {large, sizeof large}};
     for (int i = 0; i < 500; i++) {
         assert_stored(ledgers_append(store, ledgers, 1, 10));
@@ -240,7 +240,7 @@ START_TEST(logs_are_trimmed_and_loose_bodies_swept)
     ledgers_assert_stored(store, ledgers, 1);
     PGconn *admin = PQconnectdb(where.location);
     ck_assert_int_lt(sql_run(admin, "SELECT count(*) FROM latentd.log"), 300);
-    sql_await(admin, "SELECT (count(*) = 2)::int FROM latentd.parts");
+    sql_await(admin, "SELECT (count(DISTINCT owner) = 1)::int FROM latentd.parts");
     assert_stored(name_read(store, STORE_MODEL, "m"));
     PQfinish(admin);
     store_close(store);

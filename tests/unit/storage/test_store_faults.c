@@ -6,6 +6,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "storage/pack_internal.h"
 #include "tests/unit/storage/disk.h"
 
 enum {
@@ -138,10 +139,10 @@ END_TEST
 static void full_disk_check(rig *rig)
 {
     ledgers_assert_stored(rig->store, rig->ledgers, rig->count);
-    static char large[2 << 20];
+    static char large[2 * PART_SIZE];
     const ledger *first = rig->ledgers;
     store_change changes[] = {
-        {STORE_MODEL, "small", 0, store_new_version(rig->store), .body = {large, 1 << 20}},
+        {STORE_MODEL, "small", 0, store_new_version(rig->store), .body = {large, PART_SIZE}},
         {STORE_FILTER, first->name, first->version, first->version},
         {STORE_MODEL, "large", 0, store_new_version(rig->store), .body = {large, sizeof large}},
     };
@@ -172,7 +173,7 @@ START_TEST(a_limit_on_file_size_is_a_full_disk)
     struct rlimit usual;
     getrlimit(RLIMIT_FSIZE, &usual);
     signal(SIGXFSZ, SIG_IGN);
-    ck_assert_int_eq(setrlimit(RLIMIT_FSIZE, &(struct rlimit){1 << 19, usual.rlim_max}), 0);
+    ck_assert_int_eq(setrlimit(RLIMIT_FSIZE, &(struct rlimit){PART_SIZE, usual.rlim_max}), 0);
     for (int refusals = 0; refusals < 10;) {
         store_status status = rig_append(&rig, LARGE);
         ck_assert(status == STORE_OK || status == STORE_FULL);
