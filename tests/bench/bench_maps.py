@@ -53,7 +53,7 @@ def race_nmf(rows, rank, loss, **peer_options):
         H = np.array(start["result"]["components"])
         peer = NMF(rank, init="custom", **peer_options)
         theirs, _ = timed(lambda: peer.fit_transform(data, W=W, H=H))
-        for iterations in (10, 15, 20, 30, 40, 60, 80, 120, 200):
+        for iterations in (3, 5, 7, 10, 15, 20, 30, 40, 60, 80, 120, 200):
             ours, answer = timed(functools.partial(fit, max_iter=iterations))
             error = answer["result"]["reconstruction_error"]
             if error <= peer.reconstruction_err_:
