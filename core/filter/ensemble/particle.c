@@ -27,8 +27,13 @@ static const double COLLAPSE_SHARE = 0.01;
 static const double COLLAPSE_FROM = 1.5;
 static const double COLLAPSE_UP_TO = 20;
 
+/* One place in SCOUT_EVERY is jittered this much further. A Gaussian kernel's tails are too thin to
+ * keep any particle on the unlikely side of a fork, and a filter that then needs one is lost. */
+static const double SCOUT_REACH = 4;
+
 enum {
-    MOST_CORRELATED_STATES = 128 /* beyond which jitter takes only the variances */
+    SCOUT_EVERY = 32,
+    MOST_CORRELATED_STATES = 128, /* beyond which jitter takes only the variances */
 };
 
 /* Σ exp(logs - shift), with the terms left in `weights`. */
@@ -96,6 +101,11 @@ static double effective_size(const lt_cloud *particles)
                 particles->count);
 }
 
+static double collapse_size(size_t count)
+{
+    return fmin(fmax(COLLAPSE_SHARE * count, COLLAPSE_FROM), COLLAPSE_UP_TO);
+}
+
 LT_VECTORIZED static void equalize(const lt_cloud *particles)
 {
     size_t count = particles->count;
@@ -156,8 +166,8 @@ static lt_status particle_start(const lt_filter *filter, double *belief, double 
 }
 
 /* The root of the jitter's covariance: the particles' own, times the square of Scott's bandwidth
- * N^(-1 / (n + 4)) and of the setting (Musso, Oudjane and Le Gland, 2001). When one particle has
- * all the weight it says nothing of the spread, so the weights are then left out. */
+ * N^(-1 / (n + 4)) and of the setting (Musso, Oudjane and Le Gland, 2001). Weights that have
+ * collapsed say nothing of the spread, so they are then left out. */
 static lt_status jitter_root_find(const lt_proposal *p, lt_operator *root)
 {
     const lt_particle_settings *settings = p->filter->settings;
@@ -165,7 +175,7 @@ static lt_status jitter_root_find(const lt_proposal *p, lt_operator *root)
     size_t n = cloud.rows;
     double size = effective_size(&cloud);
     double scale = settings->jitter * pow(cloud.count, -1 / (n + 4.0));
-    if (size < COLLAPSE_FROM) {
+    if (size < collapse_size(cloud.count)) {
         cloud.weights = NULL;
     } else {
         scale *= sqrt(size / (size - 1));
@@ -197,8 +207,9 @@ static void jitter(const lt_proposal *p, const lt_operator *root, const uint32_t
     for (size_t k = 0; k < N; k++) {
         bool twin =
             (k > 0 && parents[k - 1] == parents[k]) || (k + 1 < N && parents[k + 1] == parents[k]);
-        for (size_t i = 0; !twin && i < draws.rows; i++) {
-            draws.values[i * N + k] = 0;
+        double reach = k % SCOUT_EVERY == SCOUT_EVERY - 1 ? SCOUT_REACH : 1;
+        for (size_t i = 0; i < draws.rows; i++) {
+            draws.values[i * N + k] *= twin ? reach : 0;
         }
     }
     lt_cloud_add(&p->particles, root, draws.values);
@@ -249,7 +260,7 @@ static lt_status reweigh(const lt_proposal *p, lt_outcome *outcome)
     normalize(weights_of(&p->particles), logs, N, most, sum);
     outcome->log_likelihood = most + log(sum);
     outcome->extra = effective_size(&p->particles);
-    double collapse = fmin(fmax(COLLAPSE_SHARE * N, COLLAPSE_FROM), COLLAPSE_UP_TO);
+    double collapse = collapse_size(N);
     if (outcome->extra < collapse) {
         lt_warn(p->step->task,
                 "the particles collapsed: the effective sample size (ess) fell below %g, so the "
