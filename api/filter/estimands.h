@@ -6,15 +6,15 @@
 #include "api/filter/definition.h"
 #include "core/filter/identify.h"
 
+/* clang-format off */
 /* The options of the search, as lines of a group. `parts` begins the help of `estimate`. */
 #define ESTIMATE_OPTIONS(parts)                                                                    \
-    {"estimate", OPTION_JSON, .help = parts "; each whole, or as diag(Q), or by entry as Q[0,1]"}, \
-        {"max_iter", OPTION_COUNT, .fallback = "1000",                                             \
-         .min = 1,   .max = 1e8,   .help = "Iterations of the search, at most"},                   \
-    {                                                                                              \
-        "tol", OPTION_NUMBER, .fallback = "1e-9", .min = 0, .max = INFINITY,                       \
-                              .help = "Stop when the mean log-likelihood of a step gains less"     \
-    }
+    {"estimate", OPTION_JSON, .help = parts "; each whole, or as diag(Q), or as Q[0,1]"},          \
+    {"max_iter", OPTION_COUNT, .fallback = "1000", .min = 1, .max = 1e8,                           \
+     .help = "Iterations of the search, at most"},                                                 \
+    {"tol", OPTION_NUMBER, .fallback = "1e-9", .min = 0, .max = INFINITY,                          \
+     .help = "Stop when the mean log-likelihood of a step gains less"}
+/* clang-format on */
 
 /* What is estimated unless the caller says: R, and the process noise in the definition's form. */
 const char *estimands_of_noise(const filter_definition *definition);

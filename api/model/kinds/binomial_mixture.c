@@ -2,15 +2,9 @@
 #include "api/model/kinds/latent.h"
 #include "core/mixture/binomial.h"
 
-#define TRIALS_OPTION(needed)                                                            \
-    {                                                                                    \
-        "trials", OPTION_COUNTS,                                                         \
-            .min = 1, .max = INFINITY, .required = (needed),                             \
-            .help = "How many trials a count is out of: one number, or one for each row" \
-    }
-
 static const option binomial_options[] = {
-    TRIALS_OPTION(true),
+    {"trials", OPTION_COUNTS, .min = 1, .max = INFINITY, .required = true,
+     .help = "How many trials a count is out of: one number, or one for each row"},
     SIZE_OPTION("n_components", "2", "components"),
     {"probabilities", OPTION_NUMBERS, .min = 0, .max = 1,
      .help = "The success probabilities to start from; their order is kept"},
@@ -19,7 +13,11 @@ static const option binomial_options[] = {
     {0},
 };
 
-static const option trials_options[] = {TRIALS_OPTION(false), {0}};
+static const option trials_options[] = {
+    {"trials", OPTION_COUNTS, .min = 1, .max = INFINITY,
+     .help = "One number, or one for each row; by default the fit's"},
+    {0},
+};
 
 typedef struct {
     lt_tosses data;

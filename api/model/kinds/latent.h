@@ -12,31 +12,33 @@ enum {
     LATENT_CELL_BYTES = 32, /* of a number in an answer: as a double, and as text */
 };
 
-/* The options of a fit by EM, as lines of a group. `unit` ends the help of `tol`. */
-#define EM_OPTIONS(starts, rounds, tolerance, unit)                                \
-    {"n_init",                                                                     \
-     OPTION_COUNT,                                                                 \
-     .fallback = (starts),                                                         \
-     .min = 1,                                                                     \
-     .max = LATENT_MOST_STARTS,                                                    \
-     .help = "Starts to try, of which the best is kept"},                          \
-        {"max_iter",                                                               \
-         OPTION_COUNT,                                                             \
-         .fallback = (rounds),                                                     \
-         .min = 1,                                                                 \
-         .max = LATENT_MOST_ROUNDS,                                                \
-         .help = "Rounds from each start, at most"},                               \
-    {                                                                              \
-        "tol", OPTION_NUMBER, .fallback = (tolerance), .min = 0, .max = INFINITY,  \
-                              .help = "Stop when a round changes " unit " by less" \
-    }
+/* clang-format off */
+/* The options of a fit by EM, as lines of a group. `unit` is what `tol` measures. */
+#define EM_OPTIONS(starts, rounds, tolerance, unit)                                                \
+    {"n_init", OPTION_COUNT, .fallback = (starts), .min = 1, .max = LATENT_MOST_STARTS,            \
+     .help = "Starts to try, of which the best is kept"},                                          \
+    {"max_iter", OPTION_COUNT, .fallback = (rounds), .min = 1, .max = LATENT_MOST_ROUNDS,          \
+     .help = "Rounds from each start, at most"},                                                   \
+    {"tol", OPTION_NUMBER, .fallback = (tolerance), .min = 0, .max = INFINITY,                     \
+     .help = "Stop when a round changes " unit " by less"}
 
 /* The option that gives a model's size, or several to compare. */
-#define SIZE_OPTION(name, size, noun)                                                  \
-    {                                                                                  \
-        name, OPTION_COUNTS, .fallback = (size), .min = 1, .max = LATENT_MOST_CLASSES, \
-                             .help = "How many " noun "; a list is compared by BIC"    \
-    }
+#define SIZE_OPTION(name, size, noun)                                                              \
+    {name, OPTION_COUNTS, .fallback = (size), .min = 1, .max = LATENT_MOST_CLASSES,                \
+     .help = "How many " noun "; a list is compared by BIC"}
+
+#define LENGTHS_OPTION                                                                             \
+    {"lengths", OPTION_COUNTS, .min = 1, .max = INFINITY,                                          \
+     .help = "The lengths of the sequences that lie end to end in the data; by default one"}
+
+#define COVARIANCE_TYPE_OPTION(type)                                                               \
+    {"covariance_type", OPTION_CHOICE, .fallback = (type), .choices = "full|tied|diag|spherical",  \
+     .help = "Each its own matrix, one for all, each its own diagonal, or each one variance"}
+
+#define REG_COVAR_OPTION                                                                           \
+    {"reg_covar", OPTION_NUMBER, .fallback = "1e-6", .min = 0, .max = INFINITY,                    \
+     .help = "Added to every variance, so that none collapses to zero"}
+/* clang-format on */
 
 lt_em_options latent_em_options(const options *options);
 
@@ -60,7 +62,8 @@ typedef lt_status latent_fitter(const void *user, lt_task *task, lt_arena *arena
 bool latent_choose(model_call *call, const latent_sizes *sizes, latent_fitter *fit,
                    const void *user, void *model, size_t model_bytes);
 
-/* Checks that `name` holds rows × cols numbers, in any nesting, and copies them to `arena`. NULL in
+/* Checks that `name` holds rows × cols numbers (a vector may be flat), and copies them to `arena`.
+ * NULL in
  * `*values` when it was not given. */
 bool latent_option_values(scope *scope, lt_arena *arena, const options *options, const char *name,
                           size_t rows, size_t cols, double **values);
@@ -69,14 +72,7 @@ bool latent_option_values(scope *scope, lt_arena *arena, const options *options,
 bool latent_option_shares(scope *scope, lt_arena *arena, const options *options, const char *name,
                           size_t rows, size_t cols, double **shares);
 
-/* For a kind that takes several sequences end to end. */
-#define LENGTHS_OPTION                                                                           \
-    {                                                                                            \
-        "lengths", OPTION_COUNTS, .min = 1, .max = INFINITY,                                     \
-                                  .help = "The lengths of the sequences that lie end to end in " \
-                                          "the data; by default there is one"                    \
-    }
-
+/* Reads `lengths`, which must sum to `rows`. */
 bool latent_lengths(model_call *call, size_t rows, const size_t **lengths, size_t *count);
 
 /* Emits a vector or a matrix under `name`, and keeps it in the state under the same. */
@@ -118,21 +114,6 @@ bool draws_open(model_call *call, size_t cols, latent_draws *draws);
 bool draws_flatten(model_call *call, const latent_draws *draws, const char *name);
 
 /* Normal components: latent_gaussians.c */
-
-#define COVARIANCE_TYPE_OPTION(type)                                                            \
-    {                                                                                           \
-        "covariance_type", OPTION_CHOICE,                                                       \
-            .fallback = (type), .choices = "full|tied|diag|spherical",                          \
-            .help =                                                                             \
-                "Each its own matrix, one for all, each its own diagonal, or each one variance" \
-    }
-
-#define REG_COVAR_OPTION                                                      \
-    {                                                                         \
-        "reg_covar", OPTION_NUMBER,                                           \
-            .fallback = "1e-6", .min = 0, .max = INFINITY,                    \
-            .help = "Added to every variance, so that none collapses to zero" \
-    }
 
 /* Reads the option `name`, a string literal, into the covariances of `gaussians`, whose sizes and
  * type are set. A bare number is that multiple of the identity. */

@@ -42,14 +42,6 @@ static const option fit_options[] = {
 static const char *const passed_on[] = {"states", "measurements", "dt", "gate"};
 
 typedef struct {
-    timeline_set series; /* of the last sequence */
-    bool exact_times;
-    bool drifts; /* too far from zero, or too slowly, for a stationary model without an intercept */
-    lt_recordings recordings;
-    size_t steps;
-} model_data;
-
-typedef struct {
     span definition;
     size_t states;
     lt_identified found; /* but for its system, which is gone */
@@ -58,180 +50,6 @@ typedef struct {
 static bool dynamics_are_given(const options *given)
 {
     return option_given(given, "F") || option_given(given, "A") || option_given(given, "preset");
-}
-
-/* The data */
-
-/* The columns that `measurements` names, where they all exist; else the usual choice. */
-static bool outputs_choose(model_call *call, const column *const *others, size_t other_count,
-                           selection *outputs)
-{
-    const option_value *named = option_get(call->options, "measurements");
-    bool by_name = named->name_count > 0 && !option_given(call->options, "columns");
-    for (size_t c = 0; c < named->name_count; c++) {
-        by_name = by_name && table_find(call->data, named->names[c]);
-    }
-    return by_name
-               ? table_pick(call->scope, call->data, named->names, named->name_count,
-                            "measurements", outputs)
-               : table_select(call->scope, call->data, call->options, others, other_count, outputs);
-}
-
-/* The measurements and then the controls. */
-static bool source_choose(model_call *call, timeline_source *source)
-{
-    scope *scope = call->scope;
-    const table *data = call->data;
-    const option_value *controls = option_get(call->options, "controls");
-    const column **others = LT_ARRAY(&scope->arena, const column *, controls->name_count + 1);
-    if (!others || !table_time(scope, data, call->options, &others[0])) {
-        return false;
-    }
-    for (size_t c = 0; c < controls->name_count; c++) {
-        others[1 + c] = table_need(scope, data, controls->names[c], "controls");
-        if (!others[1 + c]) {
-            return false;
-        }
-    }
-    selection outputs;
-    if (!outputs_choose(call, others, controls->name_count + 1, &outputs)) {
-        return false;
-    }
-    size_t width = outputs.count + controls->name_count;
-    const column **columns = LT_ARRAY(&scope->arena, const column *, width);
-    const char **names = LT_ARRAY(&scope->arena, const char *, width);
-    for (size_t c = 0; columns && names && c < width; c++) {
-        columns[c] = c < outputs.count ? outputs.columns[c] : others[1 + c - outputs.count];
-        names[c] = data->named || data->column_count > 1 ? columns[c]->name : "value";
-        if (!table_check_numeric(scope, data, columns[c], columns[c]->name)) {
-            return false;
-        }
-    }
-    timeline_layout layout = {others[0] ? others[0]->name : NULL, names, width, outputs.count};
-    *source = (timeline_source){data, call->options, layout, others[0], columns};
-    return columns && names && scope_within(scope, LIMIT_DENSE_STATES, width, "columns", NULL) &&
-           scope_reserve(scope, (sizeof(stamp) + 3.0 * sizeof(double)) * data->row_count);
-}
-
-static bool times_assign(model_call *call, const column *time, const row_group *rows,
-                         lt_observation *observations)
-{
-    for (size_t i = 0; i < rows->count; i++) {
-        observations[i].t = column_number(time, rows->rows[i]);
-        if (isnan(observations[i].t) || (i > 0 && observations[i].t < observations[i - 1].t)) {
-            return refuse(call->scope, HTTP_INVALID, time->name,
-                          "%s has no time, or one before the last; sort the rows, and part several "
-                          "sequences with `lengths`",
-                          table_place(call->scope, call->data, rows->rows[i]));
-        }
-    }
-    return true;
-}
-
-/* Lays each sequence out on a timeline, whose gaps make it longer than its rows. */
-static bool sequences_read(model_call *call, const timeline_source *source, const column *time,
-                           const size_t *row_counts, model_data *data)
-{
-    scope *scope = call->scope;
-    size_t count = data->recordings.count;
-    size_t *rows = LT_ARRAY(&scope->arena, size_t, call->data->row_count);
-    size_t *lengths = LT_ARRAY(&scope->arena, size_t, count);
-    timeline *lines = LT_ARRAY(&scope->arena, timeline, count);
-    for (size_t i = 0; rows && i < call->data->row_count; i++) {
-        rows[i] = i;
-    }
-    for (size_t i = 0, first = 0; i < count; first += row_counts[i++]) {
-        if (scope->arena.failed ||
-            !timeline_read(scope, source, &(row_group){NULL, rows + first, row_counts[i]}, NULL,
-                           &lines[i])) {
-            return false;
-        }
-        lengths[i] = lines[i].count;
-        data->steps += lengths[i];
-    }
-    double per_step = 2.0 * sizeof(lt_observation) + source->layout.width * sizeof(double);
-    lt_observation *all = scope_reserve(scope, per_step * data->steps)
-                              ? LT_ARRAY(&scope->arena, lt_observation, data->steps)
-                              : NULL;
-    for (size_t i = 0, first = 0; all && i < count; first += lengths[i++]) {
-        lt_observation *own =
-            state_space_observe(&scope->arena, &source->layout, &lines[i], 0, lengths[i]);
-        if (!own ||
-            (data->exact_times &&
-             !times_assign(call, time, &(row_group){NULL, rows + first, lengths[i]}, own))) {
-            return false;
-        }
-        memcpy(all + first, own, lengths[i] * sizeof *own);
-    }
-    data->recordings = (lt_recordings){all, lengths, count};
-    data->series = (timeline_set){source->layout, lines + count - 1, 1};
-    return all != NULL;
-}
-
-static double data_mean_square(const model_data *data)
-{
-    double mean = 0;
-    size_t count = 0;
-    for (size_t t = 0; t < data->steps; t++) {
-        for (size_t j = 0; j < data->series.layout.outputs; j++) {
-            double z = data->recordings.observations[t].z[j];
-            mean += isnan(z) ? 0 : (z * z - mean) / ++count;
-        }
-    }
-    return mean == 0 ? 1 : mean;
-}
-
-static bool data_drifts(const model_data *data)
-{
-    const double most_offset = 0.5;   /* in standard deviations */
-    const double least_change = 0.02; /* of the variance, which is an autocorrelation of 0.99 */
-    for (size_t j = 0; j < data->series.layout.outputs; j++) {
-        double count = 0;
-        double mean = 0;
-        double squares = 0;
-        double changes = 0;
-        double last = 0;
-        for (size_t t = 0; t < data->steps; t++) {
-            double z = data->recordings.observations[t].z[j];
-            if (!isnan(z)) {
-                changes += count > 0 ? (z - last) * (z - last) : 0;
-                squares += (z - mean) * (z - mean) * count / (count + 1);
-                mean += (z - mean) / ++count;
-                last = z;
-            }
-        }
-        if (fabs(mean) > most_offset * sqrt(squares / count) || changes < least_change * squares) {
-            return true;
-        }
-    }
-    return false;
-}
-
-static bool data_read(model_call *call, model_data *data)
-{
-    const options *given = call->options;
-    timeline_source source;
-    const size_t *row_counts = NULL;
-    *data = (model_data){0};
-    if (!source_choose(call, &source) ||
-        !latent_lengths(call, call->data->row_count, &row_counts, &data->recordings.count)) {
-        return false;
-    }
-    const column *time = source.time;
-    data->exact_times = time && (option_given(given, "A") || option_given(given, "preset") ||
-                                 option_given(given, "Qc"));
-    if (data->exact_times) {
-        source.time = NULL;
-        source.layout.time = NULL;
-        record_put_number(call->scope, &call->state, "dated", time->type == COLUMN_DATE);
-    }
-    if (!sequences_read(call, &source, time, row_counts, data)) {
-        return false;
-    }
-    data->drifts = data_drifts(data);
-    record_put_number(call->scope, &call->state, "drifts", data->drifts);
-    return isfinite(VAGUE_VARIANCE * data_mean_square(data)) ||
-           refuse(call->scope, HTTP_INVALID, "data", "squares of the data overflow; rescale it");
 }
 
 /* The definition to start from */
@@ -261,14 +79,14 @@ static span objects_merge(scope *scope, buffer *base, buffer *changes)
 }
 
 /* What the request gives, over defaults and, when it is not NULL, over a guess. */
-static span start_compose(model_call *call, const model_data *data, const lt_system *guess)
+static span start_compose(model_call *call, const state_space_data *data, const lt_system *guess)
 {
     static const lt_part guessed[] = {LT_PART_F, LT_PART_H, LT_PART_Q, LT_PART_R};
     const options *given = call->options;
     buffer base = {0};
     emit_object(&base, NULL);
     emit_number(&base, "x0", 0);
-    emit_number(&base, "P0", guess ? VAGUE_GUESS : VAGUE_VARIANCE * data_mean_square(data));
+    emit_number(&base, "P0", guess ? VAGUE_GUESS : VAGUE_VARIANCE * data->mean_square);
     for (size_t i = 0; guess && i < LT_COUNT(guessed); i++) {
         part_emit(call->scope, &base, guess, guessed[i]);
     }
@@ -326,7 +144,8 @@ static bool start_check(model_call *call, const timeline_layout *layout, const l
                   system->states);
 }
 
-static filter_definition *start_create(model_call *call, const model_data *data, size_t states)
+static filter_definition *start_create(model_call *call, const state_space_data *data,
+                                       size_t states)
 {
     scope *scope = call->scope;
     const timeline_layout *layout = &data->series.layout;
@@ -397,7 +216,7 @@ static size_t redundant_parameters(const lt_identification *problem)
     return system->states * system->states;
 }
 
-static bool candidate_estimate(model_call *call, const model_data *data,
+static bool candidate_estimate(model_call *call, const state_space_data *data,
                                const filter_definition *start, candidate *fit)
 {
     scope *scope = call->scope;
@@ -427,7 +246,8 @@ static bool candidate_estimate(model_call *call, const model_data *data,
 }
 
 /* `states` is 0 when the request gives the dynamics. */
-static bool candidate_fit(model_call *call, const model_data *data, size_t states, candidate *fit)
+static bool candidate_fit(model_call *call, const state_space_data *data, size_t states,
+                          candidate *fit)
 {
     filter_definition *start = start_create(call, data, states);
     bool fitted = start && candidate_estimate(call, data, start, fit);
@@ -460,7 +280,7 @@ static void candidate_emit(buffer *out, const candidate *fit)
     emit_flag(out, "converged", found->converged);
 }
 
-static bool candidates_compare(model_call *call, const model_data *data, candidate *best)
+static bool candidates_compare(model_call *call, const state_space_data *data, candidate *best)
 {
     scope *scope = call->scope;
     const number_array *sizes = &option_get(call->options, "n_states")->array;
@@ -502,7 +322,7 @@ static void system_emit(model_call *call, const filter_definition *definition)
     }
 }
 
-static bool model_keep(model_call *call, const model_data *data,
+static bool model_keep(model_call *call, const state_space_data *data,
                        const filter_definition *definition)
 {
     scope *scope = call->scope;
@@ -528,9 +348,9 @@ static bool model_keep(model_call *call, const model_data *data,
 
 static bool state_space_fit(model_call *call)
 {
-    model_data data;
+    state_space_data data;
     candidate best = {0};
-    if (!data_read(call, &data) ||
+    if (!state_space_read(call, &data) ||
         !(dynamics_are_given(call->options) ? candidate_fit(call, &data, 0, &best)
                                             : candidates_compare(call, &data, &best))) {
         return false;

@@ -1,9 +1,21 @@
-/* What the two halves of the kind `state_space` share: the fit, and the actions on its result. */
+/* What the parts of the kind `state_space` share: its data, its fit, and its actions. */
 #ifndef API_MODEL_KINDS_STATE_SPACE_H
 #define API_MODEL_KINDS_STATE_SPACE_H
 
 #include "api/filter/estimands.h"
 #include "api/model/series/forecaster.h"
+
+typedef struct {
+    lt_recordings recordings;
+    size_t steps;
+    timeline_set series; /* of the last sequence */
+    bool exact_times;    /* the observations have the rows' own times, and the timeline has none */
+    bool drifts; /* too far from zero, or too slowly, for a stationary model with no intercept */
+    double mean_square; /* of the readings; 1 when that is 0 */
+} state_space_data;
+
+/* Reads a fit's data, and leaves "drifts" and, with exact times, "dated" in the state. */
+bool state_space_read(model_call *call, state_space_data *data);
 
 /* Makes observations of the timeline's steps from `first` to `end`. A control that is missing is 0.
  * NULL for want of memory. */
