@@ -8,11 +8,11 @@ from daemon import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-# A curl that fails its whole script, from inside a pipeline too, unless it gets a 2xx.
+# A curl that ends the script, from inside a pipeline too, unless it gets a 2xx. Its status 23 only
+# means that the reader, such as head, had enough.
 STRICT = """
-set -eu -o pipefail
-curl() { command curl --no-progress-meter --fail-with-body "$@"; }
-head() { command head "$@"; cat >/dev/null; }
+set -eu
+curl() { command curl --no-progress-meter --fail-with-body "$@" || [ $? = 23 ] || kill $$; }
 """
 
 
