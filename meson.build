@@ -25,6 +25,11 @@ add_project_arguments(
 # A variable may share its type's name, and messages are cut to fit their buffers on purpose.
 add_project_arguments(cc.get_supported_arguments('-Wshadow=local', '-Wno-format-truncation'), language: 'c')
 
+if get_option('fuzz')
+  # Instrumented loops do not vectorise, which clang would warn of.
+  add_project_arguments('-fsanitize=fuzzer-no-link', '-Wno-pass-failed', language: 'c')
+endif
+
 root = include_directories('.')
 threads = dependency('threads')
 embed = find_program('deploy/embed')

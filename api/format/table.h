@@ -19,7 +19,7 @@ typedef struct {
     const double *numbers; /* all but TEXT: row i is numbers[i * stride]; NaN is missing */
     size_t stride;
     const char *const *texts; /* TEXT: NULL is missing */
-    const double *offsets;    /* DATE: each row's zone, in seconds east; NULL when none is given */
+    const double *offsets;    /* DATE: each row's zone, in seconds east; NULL when all are UTC */
 
     /* TEXT that was `meant` as another type but has an unreadable cell, or dates in no clear order.
      * It can be carried along, and `fault` is the answer to any other use. Otherwise NULL. */

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <zlib.h>
 
 #include "api/format/date.h"
 
@@ -30,6 +31,21 @@ scope *fuzz_scope(void)
     }
     scope_clear(&shared);
     return &shared;
+}
+
+span fuzz_sealed(scope *scope, const uint8_t *data, size_t size)
+{
+    enum {
+        CHECKSUM_AT = 12,
+        HEADER_SIZE = 16,
+    };
+    char *bytes = lt_arena_copy(&scope->arena, data, size, 1);
+    require(bytes);
+    if (size >= HEADER_SIZE) {
+        uint32_t sum = (uint32_t)crc32_z(0, data + HEADER_SIZE, size - HEADER_SIZE);
+        memcpy(bytes + CHECKSUM_AT, &sum, sizeof sum);
+    }
+    return (span){bytes, size};
 }
 
 void fuzz_check_refusal(scope *scope)

@@ -14,6 +14,9 @@ _Noreturn void fuzz_fail(const char *property, const char *file, int line);
 /* An empty scope with small limits. Each call clears the last one. */
 scope *fuzz_scope(void);
 
+/* A copy with a record's checksum put right, as anyone who edits an export can do. */
+span fuzz_sealed(scope *scope, const uint8_t *data, size_t size);
+
 /* A refusal must be the client's fault, and must say why. */
 void fuzz_check_refusal(scope *scope);
 

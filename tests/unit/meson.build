@@ -1,7 +1,6 @@
 unit_tests = run_command('find', '.', '-name', 'test_*.c', '-printf', '%P\n', check: true).stdout().split()
 unit_support = run_command('find', '.', '-name', '*.c', '!', '-name', 'test_*', check: true).stdout().split()
 
-data_flag = '-DTEST_DATA="@0@"'.format(meson.project_source_root() / 'tests' / 'data')
 libunit = static_library('unit', unit_support, c_args: data_flag, dependencies: [api, check])
 
 foreach source : unit_tests

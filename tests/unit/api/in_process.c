@@ -32,7 +32,7 @@ api *in_process_open(void)
         .cache_bytes = SIZE_MAX,
         .idle_seconds = INFINITY,
     };
-    config.limits.of[LIMIT_MEMORY] = 256 << 20;
+    config.limits.of[LIMIT_MEMORY] = 32 << 20;
     return api_create(&config, NULL, NULL, error, sizeof error);
 }
 
@@ -48,6 +48,29 @@ void in_process_close(api *api)
     nftw(folder, remove_entry, 1, FTW_DEPTH);
 }
 
+span in_process_kinds(scope *scope)
+{
+    static char text[1 << 16];
+    span kinds = {0};
+    FILE *file = fopen(TEST_DATA "/kinds.json", "r");
+    if (file) {
+        size_t size = fread(text, 1, sizeof text, file);
+        fclose(file);
+        scan_check(scope, (span){text, size}, &kinds);
+    }
+    return kinds;
+}
+
+kind_call kind_call_read(scope *scope, span call)
+{
+    span parts[3] = {{0}};
+    scan_walk part = scan_enter(call);
+    for (size_t i = 0; i < LT_COUNT(parts) && scan_next(&part); i++) {
+        parts[i] = part.value;
+    }
+    return (kind_call){scan_text(scope, parts[0]), scan_text(scope, parts[1]), parts[2]};
+}
+
 static void do_nothing(void *data)
 {
     (void)data;
@@ -59,7 +82,7 @@ static void post(void *semaphore)
 }
 
 http_status in_process_call(api *api, const char *method, const char *target, span body,
-                            buffer *answer)
+                            double seconds, buffer *answer)
 {
     static const request_owner owner = {do_nothing, post};
     sem_t ready;
@@ -79,7 +102,8 @@ http_status in_process_call(api *api, const char *method, const char *target, sp
     request->query_count = query.name != NULL;
     if (!api_route(request) || (body.size > 0 && !request_receive(request, body.data, body.size))) {
         request_answer_problem(request);
-    } else if (!request_submit(request)) {
+    } else if (!request_submit(request) && !semaphore_wait_for(&ready, seconds)) {
+        request_abandon(request);
         semaphore_wait(&ready);
     }
     http_status status = request->response.status;

@@ -1,35 +1,21 @@
 /* Fails the Nth allocation, for every N, in every request of kinds.json. Each must end as a 503
  * that changed nothing, or as a success; the sanitizers see what leaks. */
-#include <stdio.h>
-#include <stdlib.h>
-
 #include "api/format/scan.h"
 #include "tests/unit/api/in_process.h"
 #include "tests/unit/unit.h"
 
 enum {
-    MOST_ALLOCATIONS = 20000
+    MOST_ALLOCATIONS = 20000,
+    PATIENCE_SECONDS = 200,
 };
 
 static limits defaults;
 static scope work;
 
-static span read_kinds(void)
-{
-    static char text[1 << 16];
-    FILE *file = fopen(TEST_DATA "/kinds.json", "r");
-    ck_assert_ptr_nonnull(file);
-    size_t size = fread(text, 1, sizeof text, file);
-    fclose(file);
-    span kinds;
-    ck_assert(scan_check(&work, (span){text, size}, &kinds));
-    return kinds;
-}
-
 static uint64_t answer_hash(api *api, const char *method, const char *target, span body)
 {
     buffer answer = {0};
-    http_status status = in_process_call(api, method, target, body, &answer);
+    http_status status = in_process_call(api, method, target, body, PATIENCE_SECONDS, &answer);
     ck_assert_msg(status < HTTP_UNREADABLE, "%s: %.*s", target, (int)answer.size, answer.data);
     uint64_t hash = span_hash(buffer_span(&answer), 0);
     buffer_release(&answer);
@@ -50,7 +36,7 @@ static void sweep(api *api, const char *path, const char *method, const char *ac
         ck_assert_msg(nth < MOST_ALLOCATIONS, "%s allocates without end", target);
         buffer answer = {0};
         unit_fail_allocation(nth);
-        http_status status = in_process_call(api, method, target, body, &answer);
+        http_status status = in_process_call(api, method, target, body, PATIENCE_SECONDS, &answer);
         reached = unit_allocation_failed();
         bool same = span_hash(buffer_span(&answer), 0) == usual;
         ck_assert_msg(status == HTTP_BUSY ? reached : status < HTTP_UNREADABLE && (same || appends),
@@ -72,12 +58,8 @@ static void sweep_kind(api *api, span kind)
     sweep(api, path, "PUT", strstr(path, "filters") ? "?replace=true" : "",
           scan_member(kind, "definition"));
     for (scan_walk call = scan_enter(scan_member(kind, "calls")); scan_next(&call);) {
-        span parts[3] = {{0}};
-        scan_walk part = scan_enter(call.value);
-        for (size_t i = 0; i < LT_COUNT(parts) && scan_next(&part); i++) {
-            parts[i] = part.value;
-        }
-        sweep(api, path, scan_text(&work, parts[0]), scan_text(&work, parts[1]), parts[2]);
+        kind_call read = kind_call_read(&work, call.value);
+        sweep(api, path, read.method, read.action, read.body);
     }
 }
 
@@ -88,7 +70,7 @@ static void sweep_family(const char *family)
     api *api = in_process_open();
     ck_assert_ptr_nonnull(api);
     size_t count = 0;
-    for (scan_walk kind = scan_enter(read_kinds()); scan_next(&kind);) {
+    for (scan_walk kind = scan_enter(in_process_kinds(&work)); scan_next(&kind);) {
         if (strstr(scan_text(&work, scan_member(kind.value, "path")), family)) {
             sweep_kind(api, kind.value);
             count++;
