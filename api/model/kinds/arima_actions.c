@@ -1,9 +1,6 @@
 /* ARIMA as a forecaster. */
 #include "api/model/kinds/arima.h"
 
-/* Multiplications that a network thread can spare: about a tenth of a millisecond. */
-static const double QUICK_COST = 4e5;
-
 /* A rehearsal starts from the model's own coefficients, and need not polish them. */
 static const lt_arima_options REHEARSAL = {.max_iter = 100, .tol = 1e-7};
 
@@ -135,7 +132,8 @@ bool arima_forecast_is_quick(const model_call *call)
 {
     bool regressors = option_given(&call->model->options, "regressors");
     return !regressors && !call->data &&
-           arima_step_cost(call->model) * option_number(call->options, "horizon") <= QUICK_COST;
+           arima_step_cost(call->model) * option_number(call->options, "horizon") <=
+               QUICK_FORECAST_COST;
 }
 
 bool arima_sample(model_call *call)

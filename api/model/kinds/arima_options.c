@@ -19,8 +19,7 @@ const option arima_options[] = {
     {"regressors", OPTION_NAMES,
      .help = "Columns that explain the value, known for the future too"},
     {"group_by", OPTION_NAMES, .help = "Columns that tell series apart; each gets its own model"},
-    {"refit_every", OPTION_COUNT, .min = 1, .max = INFINITY,
-     .help = "Fits again in the background after this many appended steps"},
+    REFIT_OPTION,
     {0},
 };
 

@@ -14,7 +14,6 @@ enum {
     NUMBERS_PERIODS = 3,
     NUMBERS_SIZE = NUMBERS_PERIODS + LT_MAX_SEASONS,
     COST_OF_A_TERM = 100, /* a sine, in multiplications */
-    COST_OF_A_ROW = 2000, /* printing it */
 };
 
 static void series_pack(const arima_series *series, uint32_t *form, double *numbers)
@@ -162,5 +161,5 @@ double arima_step_cost(const fitted *model)
         return INFINITY;
     }
     return states->cols + (double)COST_OF_A_TERM * coefficients->cols +
-           (double)COST_OF_A_ROW * forms->rows;
+           (double)FORECAST_ROW_COST * forms->rows;
 }

@@ -10,16 +10,11 @@ static const option var_options[] = {
      .help = "The most lags to choose from; by default 12 (n / 100)^(1/4), as the data allows"},
     {"ic", OPTION_CHOICE, .fallback = "aic", .choices = "aic|bic|hqic",
      .help = "The criterion that chooses the lags"},
-    {"refit_every", OPTION_COUNT, .min = 1, .max = INFINITY,
-     .help = "Fits again in the background after this many appended steps"},
+    REFIT_OPTION,
     {0},
 };
 
 static const char *const criterion_names[LT_VAR_CRITERIA] = {"aic", "bic", "hqic"};
-
-/* Multiplications that a network thread can spare, and those that printing a row is worth. */
-static const double QUICK_COST = 4e5;
-static const double ROW_COST = 2000;
 
 typedef struct {
     timeline_set lines;
@@ -258,8 +253,9 @@ static bool var_forecast(model_call *call)
 static bool var_forecast_is_quick(const model_call *call)
 {
     const record_item *item = record_find(&call->model->state, "coefficients");
-    double step_cost = item ? item->rows * (ROW_COST + (double)item->rows * item->cols) : INFINITY;
-    return step_cost * option_number(call->options, "horizon") <= QUICK_COST;
+    double step_cost =
+        item ? item->rows * (FORECAST_ROW_COST + (double)item->rows * item->cols) : INFINITY;
+    return step_cost * option_number(call->options, "horizon") <= QUICK_FORECAST_COST;
 }
 
 static bool var_sample(model_call *call)

@@ -68,6 +68,20 @@ forecaster_action forecasters_sample;
 forecaster_action forecasters_history;
 forecaster_action forecasters_backtest;
 
+/* For a forecast's is_quick, in multiplications: what a network thread can spare, which is about a
+ * tenth of a millisecond, and what printing one row is worth. */
+enum {
+    QUICK_FORECAST_COST = 400000,
+    FORECAST_ROW_COST = 2000,
+};
+
+#define REFIT_OPTION                                                              \
+    {                                                                             \
+        "refit_every", OPTION_COUNT,                                              \
+            .min = 1, .max = INFINITY,                                            \
+            .help = "Fits again in the background after this many appended steps" \
+    }
+
 #define SERIES_OPTION                                                                             \
     {                                                                                             \
         "series", OPTION_NAMES, .help = "With group_by, the series to answer for; by default all" \

@@ -143,11 +143,12 @@ typedef struct {
     size_t first;
     series_outcome *outcomes;
     lt_arena *kept; /* one a lane */
+    atomic_bool crowded;
 } batch;
 
 static void batch_run(void *user, size_t begin, size_t end, size_t lane)
 {
-    const batch *batch = user;
+    batch *batch = user;
     for (size_t i = batch->first + begin; i < batch->first + end; i++) {
         series_outcome *outcome = &batch->outcomes[i];
         lt_arena *kept = &batch->kept[lane];
@@ -158,6 +159,9 @@ static void batch_run(void *user, size_t begin, size_t end, size_t lane)
         if (!batch->work(&own, batch->user, i) || own.arena.failed) {
             outcome->problem = lt_arena_copy(kept, scope_failure(&own), 1, sizeof(problem));
             kept->failed |= own.problem.status == HTTP_BUSY;
+            if (own.crowded) {
+                batch->crowded = true;
+            }
         }
         outcome->warnings = lt_arena_copy(kept, own.warnings, own.warning_count, sizeof(char *));
         outcome->warning_count = own.warning_count;
@@ -184,6 +188,7 @@ bool series_run_each(scope *scope, const char *stage, size_t count, series_work 
             return false;
         }
     }
+    scope->crowded |= batch.crowded;
     return !failed;
 }
 
