@@ -17,7 +17,7 @@ void lt_gaussian_measure_up(lt_filter *filter)
     filter->belief_size = n + n * n;
     filter->link_size = n + 2 * n * n;
     filter->work_size = lt_gaussian_work_size(&filter->system);
-    filter->cost = 100 + 5 * size * size + 0.1 * size * size * size;
+    filter->cost = 100 + 8 * size * size + 0.1 * size * size * size;
 }
 
 lt_status lt_gaussian_start(const lt_filter *filter, double *belief, double *work, lt_task *task)
@@ -93,6 +93,12 @@ void lt_semidefinite_cholesky(double *A, size_t n)
     factor_any(A, n);
 }
 
+__attribute__((noinline)) static bool is_definite(const double *P, size_t n, double slack,
+                                                  double *work)
+{
+    return covariance_is_definite(P, n, slack, work);
+}
+
 /* The least variance that component j's covariances allow. */
 static double variance_needed(const double *P, size_t n, size_t j)
 {
@@ -107,10 +113,11 @@ static double variance_needed(const double *P, size_t n, size_t j)
 
 /* All variances are raised by one fraction, about the least that serves. Cutting the negative part
  * away instead would claim certainty where there is only rounding, and deafen the filter. */
-void lt_covariance_repair(double *P, size_t n, double *work)
+void lt_covariance_guard(double *P, size_t n, double *work)
 {
     const double growth = 8;
-    if (!lt_all_finite(P, n * n)) {
+    double slack = pivot_rounding(1, n);
+    if (is_definite(P, n, slack, work) || !lt_all_finite(P, n * n)) {
         return;
     }
     for (size_t j = 0; j < n; j++) {
@@ -118,8 +125,8 @@ void lt_covariance_repair(double *P, size_t n, double *work)
         P[j * n + j] = needed > 2 * P[j * n + j] ? needed : P[j * n + j];
     }
     /* No correlation is now above √2, so from a slack of 2 n the diagonal dominates. */
-    double slack = growth * pivot_rounding(1, n);
-    while (slack < 2 * n && !covariance_is_definite(P, n, slack, work)) {
+    slack *= growth;
+    while (slack < 2 * n && !is_definite(P, n, slack, work)) {
         slack *= growth;
     }
     for (size_t j = 0; j < n; j++) {
@@ -127,7 +134,7 @@ void lt_covariance_repair(double *P, size_t n, double *work)
     }
 }
 
-LT_VECTORIZED static void solve_any(const double *L, size_t n, double *B, size_t cols)
+static void solve_any(const double *L, size_t n, double *B, size_t cols)
 {
     semidefinite_solve(L, n, false, B, cols);
     semidefinite_solve(L, n, true, B, cols);
@@ -139,7 +146,7 @@ void lt_semidefinite_solve(const double *L, size_t n, double *B, size_t cols)
     for (size_t i = 0; i < n; i++) {
         regular = regular && L[i * n + i] > 0;
     }
-    if (regular && n > INLINE_FACTOR_SIZE) {
+    if (regular) {
         lt_solve_cholesky(L, n, B, cols);
     } else {
         solve_any(L, n, B, cols);
@@ -176,62 +183,18 @@ lt_status lt_gaussian_smooth(const lt_filter *filter, const double *link, const 
     return LT_OK;
 }
 
-LT_VECTORIZED static void predict_any(size_t n, const lt_step *step, const double *F,
-                                      double inflation, double *belief, double *work)
-{
-    double small[SMALL_WORK_SIZE];
-#define PREDICT_AT(states)                                             \
-    case states:                                                       \
-        covariance_predict(states, step, F, inflation, belief, small); \
-        return
-    switch (n) {
-        PREDICT_AT(1);
-        PREDICT_AT(2);
-        PREDICT_AT(3);
-        PREDICT_AT(4);
-        PREDICT_AT(6);
-    default:
-        covariance_predict(n, step, F, inflation, belief, work);
-    }
-#undef PREDICT_AT
-}
-
 void lt_gaussian_predict(const lt_system *system, const lt_step *step, const double *F,
                          double inflation, double *belief, double *work)
 {
-    predict_any(system->states, step, F, inflation, belief, work);
-}
-
-/* The sizes of the usual trackers are compiled on their own, for whole readings. */
-LT_VECTORIZED static void update_any(const lt_system *system, const lt_step *step, const double *H,
-                                     const double *expected, double *belief, lt_outcome *outcome,
-                                     double *work)
-{
-    size_t n = system->states;
-    size_t m = system->measurements;
-    size_t k = step->observed;
-    double small[SMALL_WORK_SIZE];
-#define UPDATE_AT(states, readings)                                                           \
-    if (n == (states) && m == (readings) && k == m) {                                         \
-        joseph_update(states, readings, readings, system, step, H, expected, belief, outcome, \
-                      small);                                                                 \
-        return;                                                                               \
-    }
-    UPDATE_AT(1, 1)
-    UPDATE_AT(2, 1)
-    UPDATE_AT(3, 1)
-    UPDATE_AT(4, 2)
-    UPDATE_AT(6, 2)
-    UPDATE_AT(6, 3)
-#undef UPDATE_AT
-    joseph_update(n, m, k, system, step, H, expected, belief, outcome, work);
+    covariance_predict(system->states, step, F, inflation, belief, work);
 }
 
 void lt_gaussian_update(const lt_system *system, const lt_step *step, const double *H,
                         const double *expected, double *belief, lt_outcome *outcome, double *work)
 {
-    update_any(system, step, H, expected, belief, outcome, work);
-    covariance_guard(belief + system->states, system->states, work);
+    joseph_update(system->states, system->measurements, step->observed, system, step, H, expected,
+                  belief, outcome, work);
+    lt_covariance_guard(belief + system->states, system->states, work);
 }
 
 /* K = Cᵀ S⁻¹,    x += K (z - expected),    P -= K C. */
@@ -260,7 +223,7 @@ void lt_gaussian_condition(const lt_system *system, const lt_step *step, const d
     memcpy(next, belief + n, n * n * sizeof *next);
     product(LT_TN, n, n, k, -1, gain, cross, 1, next);
     covariance_settle(next, n, belief + n);
-    covariance_guard(belief + n, n, next);
+    lt_covariance_guard(belief + n, n, next);
 }
 
 void lt_gaussian_reading_variances(const lt_system *system, const double *H, const lt_operator *R,

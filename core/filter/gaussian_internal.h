@@ -1,7 +1,8 @@
 /* The arithmetic of a Gaussian prediction and update, written to be inlined.
  *
- * Where a caller passes constant sizes, the loops unroll into straight vector code; at large sizes
- * the same lines call BLAS. Below, n counts the states and k the components that were observed.
+ * Where a caller passes constant sizes, the loops unroll into straight vector code; with other
+ * sizes the same lines call lt_multiply, and so BLAS. Below, n counts the states and k the
+ * components that were observed.
  *
  * Nothing here is `restrict`: GCC 12 miscompiles it once these are inlined into one another and
  * vectorised. A workspace on the caller's stack tells the compiler as much.
@@ -17,10 +18,8 @@
 #include "core/numeric/simd.h"
 
 enum {
-    INLINE_PRODUCT_SIZE = 256, /* multiplications, up to which a call costs more than it saves */
-    INLINE_FACTOR_SIZE = 24,   /* rows, likewise */
-    INLINE_GUARD_SIZE = 8,
-    SMALL_WORK_SIZE = 128, /* doubles that serve up to 6 states and 3 measurements */
+    INLINE_FACTOR_SIZE = 8, /* rows, up to which a call to factor them costs more than it saves */
+    SMALL_WORK_SIZE = 64,   /* doubles that serve up to 4 states and 2 measurements */
 };
 
 /* Hands out the next `count` doubles of a workspace. */
@@ -64,7 +63,7 @@ LT_INLINE void quad_product(lt_transposition form, size_t m, size_t k, double al
 LT_INLINE void product(lt_transposition form, size_t m, size_t n, size_t k, double alpha,
                        const double *A, const double *B, double beta, double *C)
 {
-    if (m * n * k > INLINE_PRODUCT_SIZE) {
+    if (!__builtin_constant_p(m * n * k)) {
         lt_multiply(form, m, n, k, alpha, A, B, beta, C);
         return;
     }
@@ -116,7 +115,7 @@ LT_INLINE bool pivot_is_empty(double pivot, double variance, size_t n)
     return pivot <= pivot_rounding(variance, n) && isfinite(pivot);
 }
 
-/* As lt_semidefinite_cholesky, by columns, which suits the smallest sizes. */
+/* As lt_semidefinite_cholesky, by columns, which suits small constant sizes. */
 LT_INLINE void semidefinite_factor(double *A, size_t n)
 {
     for (size_t j = 0; j < n; j++) {
@@ -165,7 +164,7 @@ LT_INLINE void semidefinite_solve(const double *L, size_t n, bool transposed, do
 LT_INLINE bool covariance_is_definite(const double *P, size_t n, double slack, double *work)
 {
     double *A = memcpy(work, P, n * n * sizeof *P);
-    if (n > INLINE_GUARD_SIZE) {
+    if (n > INLINE_FACTOR_SIZE) {
         for (size_t j = 0; j < n; j++) {
             A[j * n + j] += slack * P[j * n + j] + DBL_MIN;
         }
@@ -186,18 +185,10 @@ LT_INLINE bool covariance_is_definite(const double *P, size_t n, double slack, d
     return definite;
 }
 
-/* Makes P positive semidefinite by raising its variances. Uses n² of `work`. */
-void lt_covariance_repair(double *P, size_t n, double *work);
-
 /* Rounding leaves errors in P of the size that P once had. When P has since shrunk by many orders
  * of magnitude they can make it indefinite, and a filter then diverges. So P is factored after each
- * step, which nothing waits for, and is repaired if that fails. Uses n² of `work`. */
-LT_INLINE void covariance_guard(double *P, size_t n, double *work)
-{
-    if (n > 1 && !covariance_is_definite(P, n, pivot_rounding(1, n), work)) {
-        lt_covariance_repair(P, n, work);
-    }
-}
+ * step, and its variances are raised if that fails. Uses n² of `work`. */
+void lt_covariance_guard(double *P, size_t n, double *work);
 
 /* dense (n × n) = A */
 LT_INLINE void operator_write(const lt_operator *A, size_t n, double *dense)
@@ -303,7 +294,7 @@ LT_INLINE bool mean_update(size_t n, size_t k, const lt_step *step, double *S, c
                            const double *residual, double *spare, double *gain, double *x,
                            lt_outcome *outcome)
 {
-    if (k > INLINE_FACTOR_SIZE) {
+    if (!__builtin_constant_p(k)) {
         lt_semidefinite_cholesky(S, k);
     } else {
         semidefinite_factor(S, k);
@@ -314,7 +305,7 @@ LT_INLINE bool mean_update(size_t n, size_t k, const lt_step *step, double *S, c
         return false;
     }
     memcpy(gain, C, k * n * sizeof *gain);
-    if (k > INLINE_FACTOR_SIZE) {
+    if (!__builtin_constant_p(k)) {
         lt_semidefinite_solve(S, k, gain, n);
     } else {
         semidefinite_solve(S, k, false, gain, n);

@@ -23,61 +23,62 @@ lt_status lt_kalman_prepare(lt_filter *filter, lt_arena *arena, lt_task *task)
     return LT_OK;
 }
 
-/* A step in which k of the m components are observed. */
-LT_INLINE void step_sized(size_t n, size_t m, size_t k, const lt_system *system,
-                          const lt_step *step, double *belief, lt_outcome *outcome, double *work)
+/* A step with a whole reading, for constant sizes. */
+LT_INLINE void step_sized(size_t n, size_t m, const lt_system *system, const lt_step *step,
+                          const double *F, const double *H, double *belief, lt_outcome *outcome)
 {
-    double *spare = step->work;
-    const double *F = dense_rows(&step->F, &spare);
-    const double *H = dense_rows(&step->H, &spare);
-    work = work ? work : spare;
+    double small[SMALL_WORK_SIZE];
+    double *work = small;
     double *expected = work_take(&work, m);
     mean_predict(n, system, step, F, belief, work);
     covariance_predict(n, step, F, 1, belief, work);
-    if (k > 0) {
-        product(LT_NT, 1, m, n, 1, belief, H, 0, expected);
-        joseph_update(n, m, k, system, step, H, expected, belief, outcome, work);
+    product(LT_NT, 1, m, n, 1, belief, H, 0, expected);
+    joseph_update(n, m, m, system, step, H, expected, belief, outcome, work);
+    if (n > 1 && !covariance_is_definite(belief + n, n, pivot_rounding(1, n), work)) {
+        lt_covariance_guard(belief + n, n, step->work);
     }
-    covariance_guard(belief + n, n, work);
 }
 
-/* The sizes of the usual trackers are compiled on their own, each as one function. */
-#define STEP_AT(n, m)                                                                      \
-    LT_VECTORIZED static void step_##n##_##m(const lt_system *system, const lt_step *step, \
-                                             double *belief, lt_outcome *outcome)          \
-    {                                                                                      \
-        double small[SMALL_WORK_SIZE];                                                     \
-        step_sized(n, m, m, system, step, belief, outcome, small);                         \
-    }
-
-STEP_AT(1, 1)
-STEP_AT(2, 1)
-STEP_AT(3, 1)
-STEP_AT(4, 2)
-STEP_AT(6, 2)
-STEP_AT(6, 3)
-
-LT_VECTORIZED static void step_any(const lt_system *system, const lt_step *step, double *belief,
-                                   lt_outcome *outcome)
+/* A point that moves in a plane. */
+LT_VECTORIZED static void step_planar(const lt_system *system, const lt_step *step, const double *F,
+                                      const double *H, double *belief, lt_outcome *outcome)
 {
-    step_sized(system->states, system->measurements, step->observed, system, step, belief, outcome,
-               NULL);
+    step_sized(4, 2, system, step, F, H, belief, outcome);
 }
 
+static void step_any(const lt_system *system, const lt_step *step, const double *F, const double *H,
+                     double *belief, lt_outcome *outcome, double *work)
+{
+    size_t n = system->states;
+    double *expected = work_take(&work, system->measurements);
+    mean_predict(n, system, step, F, belief, work);
+    lt_gaussian_predict(system, step, F, 1, belief, work);
+    if (step->observed == 0) {
+        lt_covariance_guard(belief + n, n, work);
+        return;
+    }
+    lt_operator_apply(&step->H, belief, 1, expected);
+    lt_gaussian_update(system, step, H, expected, belief, outcome, work);
+}
+
+/* The three commonest sizes are compiled on their own. */
 static lt_status kalman_step(const lt_filter *filter, const lt_step *step, double *belief,
                              lt_outcome *outcome)
 {
-    static void (*const sized[][4])(const lt_system *, const lt_step *, double *, lt_outcome *) = {
-        [1][1] = step_1_1, [2][1] = step_2_1, [3][1] = step_3_1,
-        [4][2] = step_4_2, [6][2] = step_6_2, [6][3] = step_6_3,
-    };
     const lt_system *system = &filter->system;
+    double *work = step->work;
+    const double *F = dense_rows(&step->F, &work);
+    const double *H = dense_rows(&step->H, &work);
     size_t n = system->states;
-    size_t m = system->measurements;
-    if (step->observed == m && n < LT_COUNT(sized) && m < LT_COUNT(sized[0]) && sized[n][m]) {
-        sized[n][m](system, step, belief, outcome);
+    size_t whole = step->observed == system->measurements ? step->observed : 0;
+    if (n == 4 && whole == 2) {
+        step_planar(system, step, F, H, belief, outcome);
+    } else if (n == 2 && whole == 1) {
+        step_sized(2, 1, system, step, F, H, belief, outcome);
+    } else if (n == 1 && whole == 1) {
+        step_sized(1, 1, system, step, F, H, belief, outcome);
     } else {
-        step_any(system, step, belief, outcome);
+        step_any(system, step, F, H, belief, outcome, work);
     }
     return LT_OK;
 }
