@@ -33,7 +33,7 @@ LT_INLINE void panel_distances(const double *panel, const double *center, size_t
 {
     double sums[PANEL] = {0};
     for (size_t j = 0; j < cols; j++) {
-#pragma GCC unroll 32
+#pragma omp simd
         for (size_t i = 0; i < PANEL; i++) {
             double difference = panel[j * PANEL + i] - center[j];
             sums[i] += difference * difference;
