@@ -26,11 +26,11 @@ typedef enum {
 typedef struct {
     const char *name;
     option_type type;
+    bool above_min; /* `min` itself is out of range */
+    bool required;
     const char *fallback; /* the default, spelt as in a query; NULL for none */
     double min;           /* the range of each number; any, when both are 0 */
     double max;
-    bool above_min; /* `min` itself is out of range */
-    bool required;
     const char *choices; /* "auto|full|covariance" */
     const char *help;
 } option;
