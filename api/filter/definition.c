@@ -121,7 +121,8 @@ static bool definition_build(scope *scope, span object, filter_definition *defin
     definition->measurements = draft.measurements;
     definition->symbols = draft.symbols;
     definition->symbol_count = draft.symbol_count;
-    return scope_check(scope, lt_filter_prepare(filter, &definition->arena, &scope->task));
+    return measurements_sort(definition) &&
+           scope_check(scope, lt_filter_prepare(filter, &definition->arena, &scope->task));
 }
 
 filter_definition *definition_create(scope *scope, span object)

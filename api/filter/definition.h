@@ -14,7 +14,8 @@ typedef struct {
     lt_filter filter;
     const char *const *states;
     const char *const *measurements;
-    const char *const *symbols; /* NULL unless z is a symbol */
+    const size_t *measurement_order; /* their places, by name */
+    const char *const *symbols;      /* NULL unless z is a symbol */
     size_t symbol_count;
     uint64_t history;
 } filter_definition;
@@ -34,6 +35,12 @@ void definition_release(filter_definition *definition);
 
 /* The object of `changes`' members, and of those of `base` that neither it nor the query names. */
 span definition_merge(scope *scope, span base, const option_source *changes);
+
+/* Sets measurement_order. False for no memory. */
+bool measurements_sort(filter_definition *definition);
+
+/* The place of the measurement called `name`, or m. It takes O(log m). */
+size_t measurement_place(const filter_definition *definition, const char *name);
 
 /* The history's columns: step, t, each state and its std, each measurement, nis and rejected. */
 static inline size_t history_width(const lt_system *system)

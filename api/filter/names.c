@@ -140,3 +140,44 @@ bool draft_name(filter_draft *draft)
         option_given(draft->options, "states") || option_given(draft->options, "measurements");
     return draft->measurements && (!named || collisions_check(draft));
 }
+
+static int place_compare(const void *a, const void *b, void *names)
+{
+    const char *const *name = names;
+    return strcmp(name[*(const size_t *)a], name[*(const size_t *)b]);
+}
+
+bool measurements_sort(filter_definition *definition)
+{
+    size_t m = definition->filter.system.measurements;
+    size_t *order = LT_ARRAY(&definition->arena, size_t, m);
+    if (!order) {
+        return false;
+    }
+    for (size_t i = 0; i < m; i++) {
+        order[i] = i;
+    }
+    qsort_r(order, m, sizeof *order, place_compare, (void *)definition->measurements);
+    definition->measurement_order = order;
+    return true;
+}
+
+size_t measurement_place(const filter_definition *definition, const char *name)
+{
+    size_t low = 0;
+    size_t high = definition->filter.system.measurements;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        size_t place = definition->measurement_order[middle];
+        int order = strcmp(definition->measurements[place], name);
+        if (order == 0) {
+            return place;
+        }
+        if (order < 0) {
+            low = middle + 1;
+        } else {
+            high = middle;
+        }
+    }
+    return definition->filter.system.measurements;
+}

@@ -5,6 +5,10 @@
 #include "api/format/date.h"
 #include "api/format/number.h"
 
+enum {
+    ESCAPED_NAME_SIZE = 640 /* the longest name, with each of its bytes escaped */
+};
+
 static const char *const PART_NAMES[PART_COUNT] = {"z", "t", "u", "dt", "F", "H", "Q", "R"};
 
 reading_part reading_part_of(span key)
@@ -155,16 +159,6 @@ static bool symbol_read(reading_parser *parser, span value, double *place)
     return symbol && reading_symbol(parser, symbol, place);
 }
 
-size_t measurement_place(const filter_definition *definition, const char *name)
-{
-    size_t place = 0;
-    while (place < definition->filter.system.measurements &&
-           strcmp(definition->measurements[place], name) != 0) {
-        place++;
-    }
-    return place;
-}
-
 static bool measurement_refuse(reading_parser *parser, span key)
 {
     const filter_definition *definition = parser->definition;
@@ -179,18 +173,23 @@ static bool measurement_refuse(reading_parser *parser, span key)
                   name, nearest.best ? nearest.best : definition->measurements[0]);
 }
 
-/* Each search starts after the last find, so names that come in order cost one comparison each. */
+/* The measurement that a member's key names, or m. */
+static size_t key_place(const filter_definition *definition, span key)
+{
+    char name[ESCAPED_NAME_SIZE];
+    if (key.size >= sizeof name) {
+        return definition->filter.system.measurements;
+    }
+    name[scan_unescape(key, name)] = '\0';
+    return measurement_place(definition, name);
+}
+
 static bool named_read(reading_parser *parser, span object)
 {
     const filter_definition *definition = parser->definition;
-    size_t m = definition->filter.system.measurements;
-    size_t place = 0;
-    for (scan_walk at = scan_enter(object); scan_next(&at); place = (place + 1) % m) {
-        size_t tried = 0;
-        for (; tried < m && !scan_text_is(at.key, definition->measurements[place]); tried++) {
-            place = (place + 1) % m;
-        }
-        if (tried == m) {
+    for (scan_walk at = scan_enter(object); scan_next(&at);) {
+        size_t place = key_place(definition, at.key);
+        if (place == definition->filter.system.measurements) {
             return measurement_refuse(parser, at.key);
         }
         if (!(definition->symbols ? symbol_read(parser, at.value, &parser->z[place])

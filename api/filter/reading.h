@@ -54,9 +54,6 @@ bool reading_parse(reading_parser *parser, const reading_parts *parts, reading *
 /* A symbol's place among the definition's. */
 bool reading_symbol(reading_parser *parser, const char *symbol, double *place);
 
-/* The place of the measurement called `name`, or m. */
-size_t measurement_place(const filter_definition *definition, const char *name);
-
 /* Which column of a table gives what. A NULL column gives nothing. */
 typedef struct {
     const table *table;
