@@ -173,7 +173,7 @@ def test_an_impossible_option_is_named(api, kind, field, options):
         ("tsne", {"learning_rate": 1e9, "early_exaggeration": 1e4, "method": "barnes_hut"}),
         ("tsne", {"max_iter": 1}),
         ("umap", {"n_neighbors": 2}),
-        ("umap", {"n_neighbors": 29, "n_components": 50}),
+        ("umap", {"n_neighbors": 29, "n_components": 50, "n_epochs": 20}),
         ("umap", {"min_dist": 1000, "spread": 1000, "learning_rate": 1000}),
         ("umap", {"min_dist": 0, "spread": 0.001, "negative_sample_rate": 0}),
     ],
