@@ -91,7 +91,7 @@ static size_t points_in(const lt_tsne_tree *tree, size_t first_leaf, size_t leav
 
 static void box_include(box *bounds, const float *low, const float *high, size_t axes)
 {
-    for (size_t d = 0; d < lt_min(axes, AXES); d++) {
+    for (size_t d = 0; d < AXES && d < axes; d++) {
         bounds->low[d] = low[d] < bounds->low[d] ? low[d] : bounds->low[d];
         bounds->high[d] = high[d] > bounds->high[d] ? high[d] : bounds->high[d];
     }
