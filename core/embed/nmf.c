@@ -9,7 +9,8 @@
 #include "core/numeric/simd.h"
 
 enum {
-    CHECK_EVERY = 10
+    CHECK_EVERY = 10,
+    EASING_STEPS = 40,
 };
 
 /* An objective under this share of the data's own size counts as an exact fit. */
@@ -20,6 +21,10 @@ static const double FIRST_MOMENTUM = 0.5;
 static const double MOMENTUM_GROWTH = 1.05;
 static const double CEILING_GROWTH = 1.01;
 static const double MOMENTUM_CUT = 1.5;
+
+/* The passing ridge that eases a fit with missing entries in, and what a step leaves of it. */
+static const double FIRST_RIDGE = 0.1;
+static const double RIDGE_DECAY = 0.85;
 
 /* Sums over the entries of X that are present. */
 enum {
@@ -227,6 +232,25 @@ static lt_status step_by_entries(fitting *fit, bool measure)
     return LT_OK;
 }
 
+/* With entries missing, plain alternation often settles where one factor is huge just where no
+ * entry checks it. A ridge that fades away leads it to the small factors instead. */
+static lt_status ease_in(fitting *fit)
+{
+    lt_nmf_objective *objective = &fit->problem.objective;
+    double wanted = objective->l2;
+    double ridge = FIRST_RIDGE *
+                   lt_nmf_ridge_unit(objective->loss, fit->census[SQUARES], fit->census[PRESENT]);
+    LT_TRY(lt_nmf_solve_rows(fit->task, &fit->problem, fit->Ht, fit->W));
+    for (size_t step = 0; step < EASING_STEPS && ridge > wanted; step++) {
+        LT_TRY(lt_progress(fit->task, "start", (double)step / EASING_STEPS));
+        objective->l2 = ridge;
+        LT_TRY(step_by_entries(fit, false));
+        ridge *= RIDGE_DECAY;
+    }
+    objective->l2 = wanted;
+    return LT_OK;
+}
+
 static lt_status iterate(fitting *fit, const lt_nmf_options *options, lt_nmf *nmf)
 {
     bool shared = lt_nmf_shares_gram(&fit->problem);
@@ -279,6 +303,17 @@ static lt_status sort_components(fitting *fit, double *H)
     return LT_OK;
 }
 
+static void warn_of_empty(lt_task *task, const lt_sparse *entries, const char *noun)
+{
+    for (size_t i = 0; i < entries->rows; i++) {
+        if (entries->starts[i] == entries->starts[i + 1]) {
+            lt_warn(task, "%s %zu has no entries, so it is predicted as 0, as is any like it", noun,
+                    i + 1);
+            return;
+        }
+    }
+}
+
 static lt_status run(fitting *fit, lt_arena *arena, const lt_nmf_options *options, lt_nmf *nmf)
 {
     lt_operand *X = &fit->problem.X;
@@ -290,6 +325,10 @@ static lt_status run(fitting *fit, lt_arena *arena, const lt_nmf_options *option
     if (!X->dense) {
         LT_TRY(lt_sparse_transpose(fit->task, &fit->work, &X->sparse, &X->transposed));
     }
+    if (fit->problem.partial) {
+        warn_of_empty(fit->task, &X->sparse, "row");
+        warn_of_empty(fit->task, &X->transposed, "column");
+    }
     double *H = LT_MATRIX(arena, double, k, X->cols);
     fit->W = LT_MATRIX(arena, double, X->rows, k);
     fit->Ht = LT_MATRIX(&fit->work, double, X->cols, k);
@@ -299,6 +338,9 @@ static lt_status run(fitting *fit, lt_arena *arena, const lt_nmf_options *option
     double mean = fit->census[SUM] / fit->census[PRESENT];
     LT_TRY(lt_progress(fit->task, "start", 0));
     LT_TRY(lt_nmf_start(fit->task, &fit->problem, options, mean, fit->Ht));
+    if (fit->problem.partial && !options->start) {
+        LT_TRY(ease_in(fit));
+    }
     LT_TRY(iterate(fit, options, nmf));
     if (!options->start) {
         LT_TRY(sort_components(fit, H));

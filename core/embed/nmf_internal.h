@@ -3,6 +3,8 @@
 #ifndef LATENT_EMBED_NMF_INTERNAL_H
 #define LATENT_EMBED_NMF_INTERNAL_H
 
+#include <math.h>
+
 #include "core/embed/nmf.h"
 
 /* The KL loss keeps a fitted value above this share of its entry, so that their ratio exists. */
@@ -18,6 +20,13 @@ typedef struct {
 static inline bool lt_nmf_shares_gram(const lt_nmf_problem *problem)
 {
     return problem->objective.loss == LT_NMF_FROBENIUS && !problem->partial;
+}
+
+/* About the L2 penalty that would shrink all of W H to zero, for `present` entries whose squares
+ * sum to `squares`. The KL loss is near the Frobenius loss over a typical entry. */
+static inline double lt_nmf_ridge_unit(lt_nmf_loss loss, double squares, double present)
+{
+    return sqrt(loss == LT_NMF_KL ? present : squares);
 }
 
 /* Sets `rows` to the best for the fixed factor `other`, whatever it held. */

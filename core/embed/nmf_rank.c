@@ -2,7 +2,7 @@
  * held out, for a row's own weights are fitted to it, and more of them always fit it better. */
 #include <math.h>
 
-#include "core/embed/nmf.h"
+#include "core/embed/nmf_internal.h"
 #include "core/numeric/random.h"
 
 enum {
@@ -12,6 +12,9 @@ enum {
 /* Errors are alike within this share of the lowest, plus this share of the data's own size. */
 static const double ERROR_SLACK = 0.01;
 static const double SIZE_SLACK = 0.001;
+
+/* Folds have at least this ridge, lest one row left with too few entries decide the rank. */
+static const double LEAST_RIDGE = 0.002;
 
 static bool is_held_out(uint64_t seed, size_t entry, size_t fold)
 {
@@ -75,10 +78,13 @@ lt_status lt_nmf_choose_rank(lt_task *task, const lt_matrix *X, const lt_nmf_opt
                        "n_components",
                        FOLDS);
     }
+    lt_nmf_options steadied = *options;
+    double unit = lt_nmf_ridge_unit(options->objective.loss, squares, present);
+    steadied.objective.l2 = fmax(options->objective.l2, LEAST_RIDGE * unit);
     lt_arena work = {0};
     double *training = LT_MATRIX(&work, double, X->rows, X->cols);
     lt_status status =
-        training ? cross_validate(task, X, *options, ranks, count, training, errors) : LT_NO_MEMORY;
+        training ? cross_validate(task, X, steadied, ranks, count, training, errors) : LT_NO_MEMORY;
     lt_arena_release(&work);
     LT_TRY(status);
 

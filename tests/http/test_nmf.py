@@ -77,6 +77,23 @@ def test_cross_validation_finds_the_rank(api, name, noise):
     assert [row["n_components"] for row in result["cross_validation"]] == [1, 2, 3, 5]
 
 
+@pytest.mark.parametrize("loss", ["frobenius", "kl"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_matrix_is_completed_and_its_rank_found(api, name, loss, seed):
+    random = np.random.default_rng(seed)
+    whole = random.random((30, 2)) @ random.random((2, 8))
+    holes = random.random(whole.shape).argsort(1) < 2
+    _, W, H = fit(api, name, np.where(holes, np.nan, whole), loss=loss)
+    assert_allclose(W @ H, whole, atol=0.02)
+    result = api.post("/v1/embeddings", npy(whole), kind="nmf", loss=loss, n_components="1,2,3")
+    assert result["result"]["n_components"] == 2
+
+
+def test_a_column_without_entries_is_a_warning(api):
+    answer = api.post("/v1/embeddings", {"kind": "nmf", "data": [[1, None, 2], [2, None, 5]]})
+    assert "column 2 has no entries" in answer["warnings"][0]
+
+
 def test_a_given_start_is_kept_in_its_order(api):
     start = [[0, 0.1, 0.1], [5, 5, 0]]
     weights = [[1, 2], [0, 3], [4, 0]]

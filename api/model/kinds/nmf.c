@@ -141,9 +141,6 @@ static bool choose_rank(model_call *call, const lt_matrix *X, const number_array
 static bool fit(model_call *call)
 {
     const number_array *ranks = &option_get(call->options, "n_components")->array;
-    if (ranks->cols == 0) {
-        return refuse(call->scope, HTTP_INVALID, "n_components", "n_components is an empty list");
-    }
     lt_nmf_options settings = nmf_read_options(call, (size_t)ranks->values[0]);
     lt_matrix X;
     lt_matrix H;
