@@ -104,8 +104,10 @@ static lt_status covariance_root(lt_arena *arena, const lt_var *model, double **
         }
     }
     LT_TRY(lt_psd_root(correlations, k, *root));
-    for (size_t i = 0; i < k * k; i++) {
-        (*root)[i] *= sqrt(C[i / k * (k + 1)]);
+    for (size_t i = 0; i < k; i++) {
+        for (size_t j = 0; j < k; j++) {
+            (*root)[i * k + j] *= sqrt(C[i * k + i]);
+        }
     }
     return LT_OK;
 }

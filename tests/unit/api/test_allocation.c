@@ -77,6 +77,7 @@ static void sweep_family(const char *family)
         }
     }
     ck_assert_uint_gt(count, 0);
+    api_stop(api);
     ck_assert_uint_eq(api->engine.budget.reserved, 0);
     in_process_close(api);
     scope_clear(&work);

@@ -46,7 +46,8 @@ START_TEST(both_directions_of_an_edge_are_combined_once)
     }
     ck_assert_uint_eq(faults, 0);
 
-    task.cancel = &(atomic_bool){true};
+    atomic_bool cancelled = true;
+    task.cancel = &cancelled;
     ck_assert_int_eq(lt_sparse_symmetrize(&task, &arena, &A, add, &S), LT_CANCELLED);
     lt_pool_destroy(task.pool);
     lt_arena_release(&arena);
