@@ -101,8 +101,10 @@ bool job_may_retry(job *job, bool changed_anything)
 static bool may_have_twin(job *job)
 {
     http_status status = job->request.scope.problem.status;
-    return !job->succeeded && (status == HTTP_CONFLICT || status == HTTP_NOT_FOUND) &&
-           receipt_wanted(job) && job->retries++ == 0;
+    bool suspected = !job->succeeded && (status == HTTP_CONFLICT || status == HTTP_NOT_FOUND) &&
+                     receipt_wanted(job) && !job->sought_twin;
+    job->sought_twin |= suspected;
+    return suspected;
 }
 
 /* True when the answer is complete and the owner is still waiting in request_submit. */

@@ -44,7 +44,8 @@ typedef struct job {
     bool followed;    /* `handler` came from request_then */
     bool stream_open;
     bool stream_has_more;
-    unsigned retries;
+    bool sought_twin;
+    unsigned retries;     /* since it last slept */
     uint64_t fingerprint; /* of the request, for its receipt */
     watch watch;
     lt_arena kept;

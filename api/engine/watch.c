@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "api/base/thread.h"
+#include "api/engine/claim.h"
 #include "api/engine/job.h"
 
 enum {
@@ -67,10 +68,14 @@ void request_watch(request *request, store_space space, const char *name)
     pthread_mutex_unlock(&watches->lock);
 }
 
+/* The claims are checked first: what is in memory may be older than the change that woke the
+ * request, and then no other wake would come. */
 bool request_sleep(request *request, double seconds)
 {
-    job_of(request)->pause = PAUSE_SLEEP;
-    job_of(request)->sleep_seconds = seconds;
+    if (request_unclaim(request)) {
+        job_of(request)->pause = PAUSE_SLEEP;
+        job_of(request)->sleep_seconds = seconds;
+    }
     return false;
 }
 
@@ -87,6 +92,7 @@ void watch_rearm(job *job)
 void watch_sleep(job *job, double seconds)
 {
     watches *watches = job->request.engine->watches;
+    job->retries = 0;
     pthread_mutex_lock(&watches->lock);
     bool sleeps = job->watch.link && !job->watch.woken && !request_stopping(&job->request);
     job->watch.asleep = sleeps;

@@ -12,7 +12,7 @@ import time
 import numpy as np
 import pytest
 from cluster import Cluster, status_of
-from daemon import BINARY, DATA, ROOT, Client, Daemon, npy, until
+from daemon import BINARY, DATA, ROOT, Answer, Client, Daemon, npy, until
 from postgres import Postgres, free_port
 
 pytestmark = pytest.mark.slow
@@ -220,6 +220,17 @@ def test_a_fit_is_followed_and_cancelled_from_any_node(cluster, name):
             events.close()
         assert one.get(path)["status"] == "cancelled"
         one.delete(path)
+
+
+def test_a_wait_ends_when_another_node_ends_the_fit(cluster, name):
+    one, two = cluster.nodes
+    path = f"/v1/models/{name}"
+    fit_start(one, path, 1_000_000)
+    assert two.get(path)["status"] == "running"
+    with contextlib.closing(two.connect(timeout=60)) as waiting:
+        waiting.request("GET", path + "?wait=3600")
+        one.post(path + "/cancel")
+        assert Answer(waiting.getresponse())["status"] == "cancelled"
 
 
 @pytest.mark.parametrize("fate", ["killed", "paused"])
