@@ -12,6 +12,10 @@
 #define POLL_SECONDS 1.0  /* for leases that ran out, and between tries */
 #define FIRST_PAUSE_SECONDS 0.001
 
+enum {
+    MOST_SHORTAGES = 3 /* failed allocations, after which a fit is taken not to fit in memory */
+};
+
 typedef struct {
     scope scope; /* first, for the task's callbacks are given the scope */
     struct runners *all;
@@ -192,6 +196,9 @@ static bool install(request *request)
         return model_set_fit(request, claim, NULL) &&
                model_set_version(request, claim, runner->kind->name, model->status.fit, bytes);
     }
+    if (runner->fitted_bytes.data && scope_failure(&request->scope)->status == HTTP_BUSY) {
+        return false; /* the fit is sound, and is offered again */
+    }
     fit_status failed = model->status;
     failed.state = FIT_FAILED;
     failed.failure = *scope_failure(&request->scope);
@@ -216,19 +223,26 @@ static void forget_outcome(runner *runner)
     scope_clear(&runner->scope);
 }
 
+static bool deserves_another_try(runner *runner, unsigned *shortages)
+{
+    if (runner->fitted_bytes.data) {
+        return false;
+    }
+    bool short_of_memory = scope_failure(&runner->scope)->status == HTTP_BUSY;
+    return runner->scope.crowded || (short_of_memory && ++*shortages < MOST_SHORTAGES);
+}
+
 static void work(runner *runner)
 {
+    unsigned shortages = 0;
     runner->pause = FIRST_PAUSE_SECONDS;
     fit(runner);
-    while (!runner->fitted_bytes.data && runner->scope.crowded) {
+    while (deserves_another_try(runner, &shortages)) {
         forget_outcome(runner);
         if (!pause_for_retry(runner)) {
             return;
         }
         fit(runner);
-    }
-    if (!runner->fitted_bytes.data) {
-        scope_failure(&runner->scope);
     }
     /* A full disk or an absent database may pass, and the work is done: keep offering it. */
     problem failure;

@@ -10,18 +10,18 @@ typedef struct runners runners;
 
 /* They can be told of work at once, and look for it once started. NULL on failure. */
 runners *runners_create(engine *engine);
-bool runners_start(runners *runners);
+bool runners_start(runners *all);
 
 /* A fit may be waiting. Never blocks. */
-void runners_notify(runners *runners);
+void runners_notify(runners *all);
 
 /* Interrupts the fits and waits for the threads. */
-void runners_stop(runners *runners);
+void runners_stop(runners *all);
 
 /* After runners_stop, and once nothing can notify. Accepts NULL. */
-void runners_destroy(runners *runners);
+void runners_destroy(runners *all);
 
-size_t runners_busy(runners *runners);
+size_t runners_busy(runners *all);
 
 /* The summary under which a PUT's query is stored, beside its upload as the body. */
 span fit_summary(scope *scope, const parameter *query, size_t count);

@@ -95,5 +95,28 @@ START_TEST(every_model_survives_every_failed_allocation)
 }
 END_TEST
 
-UNIT_TESTS(every_filter_survives_every_failed_allocation,
+START_TEST(a_background_fit_outlasts_a_failed_allocation)
+{
+    span definition = span_of("{\"kind\": \"pca\", \"data\": [[1, 2], [3, 5], [4, 4]]}");
+    const char *awaited = "/v1/models/m?wait=100";
+    api *api = in_process_open();
+    ck_assert_ptr_nonnull(api);
+    uint64_t ready = answer_hash(api, "PUT", "/v1/models/m", definition);
+    bool reached = true;
+    for (long nth = 1; reached; nth++) {
+        buffer answer = {0};
+        unit_fail_allocation(nth);
+        in_process_call(api, "PUT", "/v1/models/m?wait=0", definition, PATIENCE_SECONDS, &answer);
+        buffer_release(&answer);
+        in_process_call(api, "GET", awaited, (span){0}, PATIENCE_SECONDS, &answer);
+        reached = unit_allocation_failed();
+        buffer_release(&answer);
+        ck_assert_msg(answer_hash(api, "GET", awaited, (span){0}) == ready, "allocation %ld", nth);
+    }
+    in_process_close(api);
+}
+END_TEST
+
+UNIT_TESTS(a_background_fit_outlasts_a_failed_allocation,
+           every_filter_survives_every_failed_allocation,
            every_model_survives_every_failed_allocation)
