@@ -34,7 +34,7 @@ static bool refuse_absent(scope *scope, const resident_type *type, const char *n
 
 /* Claiming */
 
-/* Whatever the cause, what the store holds and this release cannot use is damage. */
+/* What the store holds and this daemon cannot use is damaged, or over a limit since lowered. */
 static bool keep_damage(scope *scope, holding *held, const problem *failure)
 {
     if (failure->status == HTTP_BUSY) {
@@ -42,7 +42,7 @@ static bool keep_damage(scope *scope, holding *held, const problem *failure)
         return false;
     }
     problem *damage = lt_arena_copy(&scope->arena, failure, 1, sizeof *failure);
-    if (damage) {
+    if (damage && damage->status != HTTP_TOO_LARGE) {
         damage->status = HTTP_DAMAGED;
     }
     held->claim.damage = damage;

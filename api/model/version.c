@@ -73,9 +73,12 @@ static model_version *version_open(scope *caller, span bytes, void *memory)
         return NULL;
     }
     /* What was accepted once opens again, whatever the limits are now. */
-    limits defaults = limits_default();
+    limits none;
+    for (size_t i = 0; i < LIMIT_COUNT; i++) {
+        none.of[i] = PTRDIFF_MAX;
+    }
     scope own;
-    scope_open(&own, &defaults, NULL, NULL);
+    scope_open(&own, &none, NULL, NULL);
     version->references = 1;
     version->memory = memory;
     version->bytes.size = bytes.size;

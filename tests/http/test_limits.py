@@ -135,3 +135,13 @@ def test_a_request_that_trickles_in_is_cut_off(start, opening):
     with concurrent.futures.ThreadPoolExecutor() as pool:
         assert isinstance(pool.submit(trickle).exception(), ConnectionError)
     daemon.get("/healthz")
+
+
+def test_a_filter_over_a_lowered_limit_names_it_and_is_not_called_damaged(start):
+    daemon = start()
+    daemon.put("/v1/filters/f", {"F": 1, "H": 1, "Q": 1, "R": 1, "x0": [0, 0, 0], "P0": 1})
+    daemon.stop()
+    lowered = start("--max-dense-states", 2, db=daemon.db)
+    for action in ("", "/history"):
+        assert "--max-dense-states" in lowered.get("/v1/filters/f" + action, status=413)["detail"]
+    lowered.delete("/v1/filters/f")
