@@ -4,14 +4,7 @@
 #include "api/format/number.h"
 #include "core/numeric/special.h"
 
-#define LEVEL_OPTION                                                              \
-    {                                                                             \
-        "level", OPTION_NUMBERS, .fallback = "80,95", .min = 1, .max = 99.999999, \
-                                 .help = "The bands' coverage, in percent"        \
-    }
-
 enum {
-    MOST_LEVELS = 100,
     FIXED_COLUMNS = 5,
     BYTES_PER_CELL = 48, /* a double, and its name and text in the answer */
     USUAL_COLUMNS = 9,
@@ -111,32 +104,47 @@ const char *band_name(scope *scope, const char *side, double level)
     return name;
 }
 
-static bool add_band(scope *scope, const forecast *forecast, double level, table *rows)
+bool bands_read(scope *scope, const options *options, band_set *bands)
 {
-    double z = lt_normal_quantile(0.5 + level / 200);
-    const char *lower = band_name(scope, "lower", level);
-    if (lower && table_find(rows, lower)) {
-        return true;
+    const number_array *levels = &option_get(options, "level")->array;
+    if (levels->cols > MOST_BANDS) {
+        return refuse(scope, HTTP_INVALID, "level", "give at most %d levels", MOST_BANDS);
     }
-    return add_quantile(scope, forecast, lower, -z, rows) &&
+    bands->count = 0;
+    for (size_t i = 0; i < levels->cols; i++) {
+        bool repeated = false;
+        for (size_t j = 0; j < i; j++) {
+            repeated |= levels->values[j] == levels->values[i];
+        }
+        if (!repeated) {
+            bands->levels[bands->count] = levels->values[i];
+            bands->z[bands->count++] = lt_normal_quantile(0.5 + levels->values[i] / 200);
+        }
+    }
+    return true;
+}
+
+static bool add_band(scope *scope, const forecast *forecast, double level, double z, table *rows)
+{
+    return add_quantile(scope, forecast, band_name(scope, "lower", level), -z, rows) &&
            add_quantile(scope, forecast, band_name(scope, "upper", level), z, rows);
 }
 
 bool forecast_table(scope *scope, const forecast *forecast, const options *options, table *rows)
 {
-    const number_array *levels = &option_get(options, "level")->array;
-    if (levels->cols > MOST_LEVELS) {
-        return refuse(scope, HTTP_INVALID, "level", "give at most %d levels", MOST_LEVELS);
+    band_set bands;
+    if (!bands_read(scope, options, &bands)) {
+        return false;
     }
     *rows = (table){.row_count = forecast->series_count * forecast->horizon, .named = true};
-    size_t unusual = lt_max(FIXED_COLUMNS + 2 * levels->cols, USUAL_COLUMNS) - USUAL_COLUMNS;
+    size_t unusual = lt_max(FIXED_COLUMNS + 2 * bands.count, USUAL_COLUMNS) - USUAL_COLUMNS;
     if (!scope_reserve(scope, (double)rows->row_count * unusual * BYTES_PER_CELL) ||
         !add_keys(scope, forecast, rows) || !add_quantile(scope, forecast, "value", 0, rows) ||
         !add_std(scope, forecast, rows)) {
         return false;
     }
-    for (size_t i = 0; i < levels->cols; i++) {
-        if (!add_band(scope, forecast, levels->values[i], rows)) {
+    for (size_t i = 0; i < bands.count; i++) {
+        if (!add_band(scope, forecast, bands.levels[i], bands.z[i], rows)) {
             return false;
         }
     }

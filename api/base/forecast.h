@@ -5,8 +5,27 @@
 
 #include "api/format/table.h"
 
+#define LEVEL_OPTION                                                              \
+    {                                                                             \
+        "level", OPTION_NUMBERS, .fallback = "80,95", .min = 1, .max = 99.999999, \
+                                 .help = "The bands' coverage, in percent"        \
+    }
+
 extern const option forecast_options[]; /* horizon (from 1), level */
 extern const option level_options[];    /* level alone */
+
+enum {
+    MOST_BANDS = 100
+};
+
+/* The distinct values of `level`, and the normal quantile of each band's upper edge. */
+typedef struct {
+    double levels[MOST_BANDS];
+    double z[MOST_BANDS];
+    size_t count;
+} band_set;
+
+bool bands_read(scope *scope, const options *options, band_set *bands);
 
 /* One series' normal predictive distributions. Entry h of `mean` and `std` is at h * stride. */
 typedef struct {

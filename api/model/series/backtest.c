@@ -12,7 +12,7 @@ const option forecaster_backtest_options[] = {
      .help = "How many origins, at most; none is in the first half of the series"},
     {"stride", OPTION_COUNT, .min = 1, .max = INFINITY,
      .help = "Steps between origins; by default the horizon, or less to make room for them all"},
-    BANDS_OPTION,
+    LEVEL_OPTION,
     SERIES_OPTION,
     {0},
 };
@@ -227,7 +227,7 @@ bool forecasters_backtest(model_call *call, const forecaster_set *set)
                      .horizon = horizon_read(call, set),
                      .origins = option_count(call->options, "origins"),
                      .stride = option_count(call->options, "stride")};
-    if (!bands_read(call, &test.bands) ||
+    if (!bands_read(call->scope, call->options, &test.bands) ||
         !forecast_admit(scope, test.horizon, series_count * (2 + test.bands.count / 4))) {
         return false;
     }

@@ -87,23 +87,4 @@ enum {
         "series", OPTION_NAMES, .help = "With group_by, the series to answer for; by default all" \
     }
 
-#define BANDS_OPTION                                                              \
-    {                                                                             \
-        "level", OPTION_NUMBERS, .fallback = "80,95", .min = 1, .max = 99.999999, \
-                                 .help = "The bands' coverage, in percent"        \
-    }
-
-enum {
-    MOST_BANDS = 100
-};
-
-/* The distinct values of `level`, and the normal quantile of each band's upper edge. */
-typedef struct {
-    double levels[MOST_BANDS];
-    double z[MOST_BANDS];
-    size_t count;
-} band_set;
-
-bool bands_read(model_call *call, band_set *bands);
-
 #endif

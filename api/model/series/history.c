@@ -1,10 +1,9 @@
 /* The `history` action: each past step beside what the model expected of it. */
 #include "api/base/forecast.h"
 #include "api/model/series/forecaster.h"
-#include "core/numeric/special.h"
 
 const option forecaster_history_options[] = {
-    BANDS_OPTION,
+    LEVEL_OPTION,
     {"threshold", OPTION_NUMBER, .fallback = "3", .min = 0, .above_min = true, .max = INFINITY,
      .help = "A value is an anomaly when it is this many standard deviations from its prediction"},
     SERIES_OPTION,
@@ -108,7 +107,7 @@ bool forecasters_history(model_call *call, const forecaster_set *set)
         call->rows.row_count += set->items[i].line->count * set->items[i].layout->outputs;
         fit_bytes = fmax(fit_bytes, set->items[i].fit_bytes);
     }
-    if (!bands_read(call, &history.bands)) {
+    if (!bands_read(call->scope, call->options, &history.bands)) {
         return false;
     }
     double cells = (double)call->rows.row_count * (FIXED_COLUMNS + 2 * history.bands.count);
@@ -119,26 +118,6 @@ bool forecasters_history(model_call *call, const forecaster_set *set)
     for (size_t i = 0; i < set->count; i++) {
         if (!rows_add(scope, &history, &set->items[i])) {
             return false;
-        }
-    }
-    return true;
-}
-
-bool bands_read(model_call *call, band_set *bands)
-{
-    const number_array *levels = &option_get(call->options, "level")->array;
-    if (levels->cols > MOST_BANDS) {
-        return refuse(call->scope, HTTP_INVALID, "level", "give at most %d levels", MOST_BANDS);
-    }
-    bands->count = 0;
-    for (size_t i = 0; i < levels->cols; i++) {
-        bool repeated = false;
-        for (size_t j = 0; j < i; j++) {
-            repeated |= levels->values[j] == levels->values[i];
-        }
-        if (!repeated) {
-            bands->levels[bands->count] = levels->values[i];
-            bands->z[bands->count++] = lt_normal_quantile(0.5 + levels->values[i] / 200);
         }
     }
     return true;
