@@ -80,6 +80,15 @@ static bool take_name(request *request, span name)
                "a name is 1 to 128 letters, digits and . _ : -, and starts with a letter or digit");
 }
 
+/* A route with options reads them itself. Probes and browsers may add what they like. */
+static bool check_no_options(request *request)
+{
+    const route *route = request->route;
+    options none;
+    return route->options.groups[0] || route->access == ACCESS_OPEN ||
+           request_options(request, NULL, false, &none);
+}
+
 bool api_route(request *request)
 {
     const char *method = strcmp(request->method, "HEAD") == 0 ? "GET" : request->method;
@@ -87,7 +96,7 @@ bool api_route(request *request)
     for (const route *each = api_of(request)->routes; each->method; each++) {
         if (strcmp(each->method, method) == 0 && path_matches(each->path, request->path, &name)) {
             request->route = each;
-            return !name.data || take_name(request, name);
+            return (!name.data || take_name(request, name)) && check_no_options(request);
         }
     }
     return refuse_route(request);

@@ -10,17 +10,18 @@
                                .help = "Rows in a page"                       \
     }
 
+#define FORMAT_HELP "The answer's form; by default from Accept, else json"
 #define MILLISECONDS 1000.0
 
 const option format_options[] = {
-    {"format", OPTION_CHOICE, .choices = "json|csv|npy",
-     .help = "The answer's form; by default from Accept, else json"},
+    {"format", OPTION_CHOICE, .choices = "json|csv|npy", .help = FORMAT_HELP},
     {0},
 };
 
 const option page_options[] = {
     LIMIT_OPTION,
     {"after", OPTION_TEXT, .help = "The `next` of the page before"},
+    {"format", OPTION_CHOICE, .choices = "json|csv", .help = FORMAT_HELP},
     {0},
 };
 
@@ -34,19 +35,42 @@ const option window_options[] = {
     {0},
 };
 
+/* The q of one media range in Accept. */
+static double range_weight(span range)
+{
+    double weight = 1;
+    const char *mark = memmem(range.data, range.size, "q=", strlen("q="));
+    if (mark) {
+        number_scan(span_of(mark + strlen("q=")), &weight);
+    }
+    return weight;
+}
+
+/* Of the forms that Accept names, the first with the greatest weight. */
+static answer_format format_accepted(const char *accept)
+{
+    static const char *const marks[] = {
+        [ANSWER_JSON] = "json", [ANSWER_CSV] = "text/csv", [ANSWER_NPY] = "npy"};
+    answer_format best = ANSWER_JSON;
+    double best_weight = 0;
+    for (const char *at = accept; at && *at; at += *at == ',') {
+        span range = {at, strcspn(at, ",")};
+        double weight = range_weight(range);
+        for (size_t i = 0; i < LT_COUNT(marks); i++) {
+            if (weight > best_weight && memmem(at, range.size, marks[i], strlen(marks[i]))) {
+                best = (answer_format)i;
+                best_weight = weight;
+            }
+        }
+        at += range.size;
+    }
+    return best;
+}
+
 answer_format answer_format_of(const request *request, const options *options)
 {
-    if (option_given(options, "format")) {
-        return (answer_format)option_count(options, "format");
-    }
-    const char *accept = request->accept ? request->accept : "";
-    const char *json = strstr(accept, "json");
-    const char *csv = strstr(accept, "text/csv");
-    const char *npy = strstr(accept, "npy");
-    if (csv && (!json || csv < json)) {
-        return ANSWER_CSV;
-    }
-    return npy && (!json || npy < json) ? ANSWER_NPY : ANSWER_JSON;
+    return option_given(options, "format") ? (answer_format)option_count(options, "format")
+                                           : format_accepted(request->accept);
 }
 
 bool answer_table(request *request, const options *options, const table *rows, span members,
@@ -91,6 +115,7 @@ typedef struct {
     lt_arena *arena;
     listed **end;
     size_t room;
+    const char *last;
     bool more;
 } name_page;
 
@@ -104,9 +129,65 @@ static bool collect_name(void *user, const char *name, store_bytes summary)
     }
     row->name = lt_arena_text(page->arena, name, strlen(name));
     row->summary = (span){lt_arena_text(page->arena, summary.data, summary.size), summary.size};
+    page->last = row->name;
     *page->end = row;
     page->end = &row->next;
     return !page->arena->failed;
+}
+
+/* A JSON list of an object for each name, or NULL data. */
+static span describe_all(request *request, const listed *first, const char *plural,
+                         name_describer *describe)
+{
+    scope *scope = &request->scope;
+    buffer out = {0};
+    emit_list(&out, NULL);
+    for (const listed *row = first; row; row = row->next) {
+        emit_object(&out, NULL);
+        emit_text(&out, "name", row->name);
+        if (!describe(request, row->name, row->summary, &out)) {
+            if (scope_failure(scope)->status == HTTP_BUSY) {
+                buffer_release(&out);
+                return (span){0};
+            }
+            scope_warn(scope, "of the %s, \"%s\" is damaged", plural, row->name);
+            scope->problem.status = 0;
+        }
+        emit_object_end(&out);
+    }
+    emit_list_end(&out);
+    return buffer_move(&out, &scope->arena);
+}
+
+/* Puts a member into the text column of its name, unless it is null or nested. */
+static bool put_cell(scope *scope, table *flat, size_t row, const scan_walk *member)
+{
+    span value = member->value;
+    scan_type type = scan_type_of(value);
+    if (type == SCAN_NULL || type == SCAN_LIST || type == SCAN_OBJECT) {
+        return true;
+    }
+    const char *name = scan_text(scope, member->key);
+    if (!name || !(table_find(flat, name) || table_add_texts(scope, flat, name))) {
+        return false;
+    }
+    const char **cells = (const char **)table_find(flat, name)->texts;
+    cells[row] = type == SCAN_TEXT ? scan_text(scope, value)
+                                   : lt_arena_text(&scope->arena, value.data, value.size);
+    return cells[row] != NULL;
+}
+
+static bool flatten(scope *scope, span objects, table *flat)
+{
+    *flat = (table){.row_count = scan_count(objects), .named = true};
+    bool filled = table_add_texts(scope, flat, "name") != NULL;
+    size_t row = 0;
+    for (scan_walk object = scan_enter(objects); filled && scan_next(&object); row++) {
+        for (scan_walk member = scan_enter(object.value); filled && scan_next(&member);) {
+            filled = put_cell(scope, flat, row, &member);
+        }
+    }
+    return filled;
 }
 
 bool answer_names(request *request, store_space space, const char *plural, name_describer *describe)
@@ -124,25 +205,20 @@ bool answer_names(request *request, store_space space, const char *plural, name_
         scope->arena.failed) {
         return false;
     }
-    buffer *out = &request->response.body;
-    const char *last = NULL;
-    emit_object(out, NULL);
-    emit_list(out, "rows");
-    for (const listed *row = first; row; row = row->next) {
-        emit_object(out, NULL);
-        emit_text(out, "name", row->name);
-        if (!describe(request, row->name, row->summary, out)) {
-            if (scope_failure(scope)->status == HTTP_BUSY) {
-                return false;
-            }
-            scope_warn(scope, "of the %s, \"%s\" is damaged", plural, row->name);
-            scope->problem.status = 0;
-        }
-        emit_object_end(out);
-        last = row->name;
+    span rows = describe_all(request, first, plural, describe);
+    if (!rows.data) {
+        return false;
     }
-    emit_list_end(out);
-    emit_text(out, "next", page.more ? last : NULL);
+    const char *next = page.more ? page.last : NULL;
+    if (answer_format_of(request, &options) == ANSWER_CSV) {
+        table flat;
+        return flatten(scope, rows, &flat) &&
+               answer_table(request, &options, &flat, span_of(""), next);
+    }
+    buffer *out = &request->response.body;
+    emit_object(out, NULL);
+    emit_json(out, "rows", rows);
+    emit_text(out, "next", next);
     emit_warnings(out, scope);
     emit_object_end(out);
     return true;

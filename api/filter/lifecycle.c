@@ -58,10 +58,6 @@ bool filter_get(request *request)
 
 bool filter_delete(request *request)
 {
-    options none;
-    if (!request_options(request, NULL, false, &none)) {
-        return false;
-    }
     claim *claim = request_claim(request, &filter_type, request->name);
     if (!claim || (!claim->exists && !claim_object(request, claim))) {
         return false;

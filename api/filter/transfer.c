@@ -53,10 +53,6 @@ static bool export_write(request *request, store_view *view, live_filter *filter
 
 bool filter_export(request *request)
 {
-    options none;
-    if (!request_options(request, NULL, false, &none)) {
-        return false;
-    }
     store_view *view = request_view(request, &filter_type, request->name);
     live_filter *filter = view ? live_load(&request->scope, view) : NULL;
     bool written = filter && export_write(request, view, filter);

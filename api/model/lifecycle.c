@@ -95,7 +95,7 @@ bool model_list(request *request)
     return answer_names(request, STORE_MODEL, "models", describe_listed);
 }
 
-/* Whether to go on waiting; if so the handler returns false. */
+/* Whether to go on waiting; if so the claim has ended, and the handler returns false. */
 static bool keeps_waiting(request *request, const stored_model *model, double seconds)
 {
     double left = seconds - request_age(request);
@@ -336,8 +336,8 @@ bool model_import(request *request)
     if (!version) {
         return scope_failure(scope)->status != HTTP_BUSY &&
                refuse(scope, HTTP_INVALID, NULL,
-                      "the body is not a model's export, sent whole with --data-binary: %s",
-                      scope->problem.detail);
+                      "the body is not a model's export from this release or an earlier one; send "
+                      "the file whole and unpacked, with --data-binary");
     }
     bool imported = import_version(request, version, option_flag(&options, "replace"));
     version_release(version);

@@ -228,8 +228,11 @@ static json_t *responses_of(writer *writer, const route *route)
         return responses;
     }
     json_t *content = content_of(writer, route->gives);
-    if (option_set_find(&route->options, "format")) {
+    const option *format = option_set_find(&route->options, "format");
+    if (format) {
         add_file(writer, content, "text/csv");
+    }
+    if (format && strstr(format->choices, "npy")) {
         add_file(writer, content, "application/x-npy");
     }
     put(writer, responses, "200", json_pack("{sssO}", "description", "Done", "content", content));

@@ -71,6 +71,20 @@ def test_wrong_paths_and_methods_are_problem_documents(api):
     assert api.post("/v1/filters/tank", status=405).headers["Allow"] == "PUT, GET, DELETE"
 
 
+def test_every_route_that_is_not_open_refuses_an_unknown_option(api, name):
+    api.put(f"/v1/filters/{name}", LEVEL)
+    model = {"kind": "pca", "data": [[1, 2], [3, 5], [4, 4]]}
+    api.put(f"/v1/models/{name}", model)
+    for route, operations in api.get("/openapi.json")["paths"].items():
+        for method, operation in operations.items():
+            if "security" not in operation:
+                path = route.format(name=name)
+                body = model if (method, route) == ("put", "/v1/models/{name}") else None
+                refusal = api.call(method.upper(), path, body, status=422, bogus=1)
+                assert refusal["field"] == "bogus" or "pca has no" in refusal["detail"], route
+    api.get("/healthz", probe=1)
+
+
 @pytest.mark.parametrize("name", ["-a", "a%2Fhistory", "a%00b", "a%20b", "a" * 129, "%C3%A9"])
 def test_a_bad_name_is_refused(api, name):
     assert api.put(f"/v1/filters/{name}", LEVEL, status=422)["field"] == "name"
@@ -92,6 +106,31 @@ def test_lists_page_by_name(start):
     rest = daemon.get("/v1/filters", limit=2, after=first["next"])
     assert [row["name"] for row in first["rows"] + rest["rows"]] == ["a", "b", "c"]
     assert rest["next"] is None
+
+
+@pytest.mark.parametrize(
+    "accept, chosen",
+    [
+        ("*/*", "application/json"),
+        ("text/csv, application/json", "text/csv"),
+        ("text/csv;q=0.1, application/json", "application/json"),
+        ("application/json; q=0.5, application/x-npy;q=0.9", "application/x-npy"),
+        ("text/csv;q=0", "application/json"),
+    ],
+)
+def test_accept_is_weighed(api, accept, chosen):
+    answer = api.post("/v1/embeddings", [[1, 2], [3, 5], [4, 4]], headers={"Accept": accept})
+    assert answer.headers.get_content_type() == chosen
+
+
+def test_lists_come_as_csv_too(start):
+    daemon = start()
+    assert daemon.get("/v1/models", format="csv").body.split() == [b"name"]
+    for name in ("007", "NA"):
+        daemon.put(f"/v1/filters/{name}", LEVEL)
+    page = daemon.get("/v1/filters", limit=1, headers={"Accept": "text/csv"})
+    assert page.body.split() == [b"name,kind,n_states,n_measurements", b"007,kalman,1,1"]
+    assert page.headers["Next-After"] == "007"
 
 
 def test_a_key_gives_the_first_answer_across_a_crash(start):
