@@ -163,7 +163,8 @@ static bool is_all_fractions(const outline *file, const csv_record *record)
     return true;
 }
 
-/* Whether numbers name the columns: pandas' 0, 1, 2, or years beside a column of names. */
+/* Whether numbers name the columns: pandas' 0, 1, 2, or years beside a column of names or
+ * above fractions. */
 static bool is_numbered_header(const outline *file, size_t place)
 {
     const csv_record *record = &file->records[place];
@@ -175,8 +176,8 @@ static bool is_numbered_header(const outline *file, size_t place)
     if (run.count == 0 || (run.count > 2 && read_progression(file, record + 1).count > 0)) {
         return false;
     }
-    bool counting =
-        run.first >= 0 && run.first <= 1 && run.last - run.first + 1 == (double)run.count;
+    bool unbroken = run.last - run.first + 1 == (double)run.count;
+    bool counting = unbroken && run.first >= 0 && run.first <= 1;
     if (counting && record->words) {
         return run.count > 2 && !record->typos && is_all_fractions(file, record + 1) &&
                !(record->words & file->valued);
@@ -186,7 +187,7 @@ static bool is_numbered_header(const outline *file, size_t place)
                (run.count > 1 && is_all_fractions(file, record + 1));
     }
     return run.count > 1 && run.first >= FIRST_YEAR && run.last < LAST_YEAR &&
-           (record->words || unnamed_index) &&
+           (record->words || unnamed_index || (unbroken && is_all_fractions(file, record + 1))) &&
            read_progression(file, record + 1).first < FIRST_YEAR;
 }
 

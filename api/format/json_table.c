@@ -4,6 +4,7 @@
  * cells are found first, and each column then takes the type that its cells have.
  */
 #include "api/format/cell_internal.h"
+#include "api/format/date.h"
 #include "api/format/number.h"
 #include "api/format/table_internal.h"
 
@@ -36,6 +37,11 @@ static span first_item(span container)
 {
     scan_walk at = scan_enter(container);
     return scan_next(&at) ? at.value : (span){0};
+}
+
+static span inside_quotes(span string)
+{
+    return text_trim((span){string.data + 1, string.size - 2});
 }
 
 /* Finding the cells */
@@ -212,11 +218,52 @@ static bool find_column(json_reader *reader, size_t place, span values, span fir
     return true;
 }
 
+static bool is_keyed_by_dates(span value)
+{
+    scan_walk at = scan_enter(value);
+    double seconds;
+    return scan_next(&at) && at.key.data && date_parse(inside_quotes(at.key), &seconds, NULL);
+}
+
+/* Makes the names of an object's members the column `place`. */
+static void find_keys(json_reader *reader, size_t place, span object)
+{
+    span *cell = cells_of(reader, place);
+    for (scan_walk at = scan_enter(object); scan_next(&at);) {
+        *cell++ = at.key;
+    }
+    reader->table->columns[place].name = "index";
+}
+
+/* {"2024-01-01": 5, "2024-01-02": 7} */
+static bool find_dated_values(json_reader *reader, span object)
+{
+    if (!allocate(reader, scan_count(object), 2)) {
+        return false;
+    }
+    find_keys(reader, 0, object);
+    reader->table->columns[1].name = "value";
+    reader->table->named = true;
+    return find_column(reader, 1, object, object);
+}
+
+/* Where dates key the rows, they become a last column. */
 static bool find_columns(json_reader *reader, span object)
 {
     span first = first_item(object);
-    size_t rows = scan_type_of(first) >= SCAN_LIST ? scan_count(first) : first.size > 0;
-    if (!allocate(reader, rows, scan_count(object)) || !name_columns(reader, object)) {
+    bool one_row = scan_type_of(first) < SCAN_LIST;
+    if (one_row && is_keyed_by_dates(object)) {
+        return find_dated_values(reader, object);
+    }
+    size_t cols = scan_count(object);
+    bool dated = is_keyed_by_dates(first);
+    if (!allocate(reader, one_row ? first.size > 0 : scan_count(first), cols + dated)) {
+        return false;
+    }
+    if (dated) {
+        find_keys(reader, cols, first);
+    }
+    if (!name_columns(reader, object)) {
         return false;
     }
     size_t place = 0;
@@ -229,11 +276,6 @@ static bool find_columns(json_reader *reader, span object)
 }
 
 /* Typing the columns */
-
-static span inside_quotes(span string)
-{
-    return text_trim((span){string.data + 1, string.size - 2});
-}
 
 /* Among numbers, a string may spell a number or a missing value. */
 static bool read_number(span cell, double *value)
@@ -296,16 +338,29 @@ static bool read_numbers(const json_reader *reader, column *column, const span *
     return true;
 }
 
+/* Whether the column's use calls for numbers, even if they come in quotes. */
+static bool wants_numbers(const options *options, const column *column)
+{
+    return column_is_listed(column, options, "value") ||
+           column_is_listed(column, options, "regressors") ||
+           column_is_listed(column, options, "time");
+}
+
 static bool read_strings(const json_reader *reader, column *column, const span *cells)
 {
     if (!read_texts(reader, column, cells) ||
         !column_read_dates(reader->scope, reader->table, reader->options, column)) {
         return false;
     }
-    bool numerals = column->type == COLUMN_TEXT && !column->label && reader->table->named;
+    bool numerals =
+        column->type == COLUMN_TEXT && !column->fault && !column->label && reader->table->named;
     for (size_t row = 0; numerals && row < reader->table->row_count; row++) {
         double value;
         numerals = read_number(cells[row], &value);
+    }
+    if (numerals && wants_numbers(reader->options, column)) {
+        column->type = COLUMN_NUMBER;
+        return read_numbers(reader, column, cells);
     }
     if (numerals) {
         scope_warn(reader->scope, "the numbers in column '%s' are in quotes, so it is text",

@@ -3,6 +3,7 @@
 #include "api/format/scan.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 #include "api/format/number.h"
 #include "api/format/text.h"
@@ -134,7 +135,7 @@ span scan_member(span object, const char *key)
 {
     if (scan_type_of(object) == SCAN_OBJECT) {
         for (scan_walk at = scan_enter(object); scan_next(&at);) {
-            if (scan_text_is(at.key, key)) {
+            if (at.key.data && scan_text_is(at.key, key)) {
                 return at.value;
             }
         }
@@ -235,48 +236,81 @@ double scan_number(span value)
     return scan_type_of(value) == SCAN_FLAG ? (double)(value.data[0] == 't') : (double)NAN;
 }
 
-static bool strings_equal(span a, span b)
+/* Orders two JSON strings, given by their opening quotes, by the characters that they spell. */
+static int strings_compare(const char *a, const char *b)
 {
-    const char *in_a = a.data + 1;
-    const char *in_b = b.data + 1;
-    while (*in_a != '"' && *in_b != '"') {
-        if (take_character(&in_a) != take_character(&in_b)) {
-            return false;
+    for (a++, b++; *a != '"' && *b != '"';) {
+        uint32_t in_a = take_character(&a);
+        uint32_t in_b = take_character(&b);
+        if (in_a != in_b) {
+            return in_a < in_b ? -1 : 1;
         }
     }
-    return *in_a == *in_b;
+    return (*a != '"') - (*b != '"');
 }
 
-/* As scan_member, for a key that is a JSON string. */
-static span member_by_string(span object, span key)
+/* Members with one name keep their order. */
+static int keys_compare(const void *left, const void *right)
 {
-    for (scan_walk at = scan_enter(object); scan_next(&at);) {
-        if (strings_equal(at.key, key)) {
-            return at.value;
-        }
-    }
-    return (span){0};
+    const char *a = *(const char *const *)left;
+    const char *b = *(const char *const *)right;
+    int order = strings_compare(a, b);
+    return order != 0 ? order : (a > b) - (a < b);
 }
 
-/* Linear while the members come in the same order. */
-static bool containers_equal(span a, span b)
+/* Where each of an object's `count` members starts, in order of name. NULL for want of memory. */
+static const char **keys_sorted(lt_arena *arena, span object, size_t count)
+{
+    const char **keys = LT_ARRAY(arena, const char *, count);
+    if (!keys) {
+        return NULL;
+    }
+    scan_walk at = scan_enter(object);
+    for (size_t i = 0; scan_next(&at); i++) {
+        keys[i] = at.key.data;
+    }
+    qsort((void *)keys, count, sizeof *keys, keys_compare);
+    return keys;
+}
+
+static span value_after(span object, const char *key)
+{
+    scan_walk at = {.rest = text_between(key, text_end(object) - 1)};
+    scan_next(&at);
+    return at.value;
+}
+
+static bool objects_equal(span a, span b)
+{
+    size_t count = scan_count(a);
+    if (count != scan_count(b)) {
+        return false;
+    }
+    lt_arena arena = {0};
+    const char **in_a = keys_sorted(&arena, a, count);
+    const char **in_b = keys_sorted(&arena, b, count);
+    bool equal = in_a && in_b;
+    for (size_t i = 0; equal && i < count; i++) {
+        equal = strings_compare(in_a[i], in_b[i]) == 0 &&
+                scan_equal(value_after(a, in_a[i]), value_after(b, in_b[i]));
+    }
+    lt_arena_release(&arena);
+    return equal;
+}
+
+static bool lists_equal(span a, span b)
 {
     scan_walk in_a = scan_enter(a);
     scan_walk in_b = scan_enter(b);
     while (scan_next(&in_a)) {
-        if (!scan_next(&in_b)) {
-            return false;
-        }
-        bool in_step = !in_a.key.data || !in_b.key.data || strings_equal(in_a.key, in_b.key);
-        span other = in_step ? in_b.value : member_by_string(b, in_a.key);
-        if (!other.data || !scan_equal(in_a.value, other) ||
-            !(in_step || member_by_string(a, in_b.key).data)) {
+        if (!scan_next(&in_b) || !scan_equal(in_a.value, in_b.value)) {
             return false;
         }
     }
     return !scan_next(&in_b);
 }
 
+/* Objects are compared by sorting their names, and count as different if memory runs out. */
 bool scan_equal(span a, span b)
 {
     scan_type type = scan_type_of(a);
@@ -284,10 +318,10 @@ bool scan_equal(span a, span b)
         return false;
     }
     if (type >= SCAN_LIST) {
-        return containers_equal(a, b);
+        return type == SCAN_LIST ? lists_equal(a, b) : objects_equal(a, b);
     }
     if (type == SCAN_TEXT) {
-        return strings_equal(a, b);
+        return strings_compare(a.data, b.data) == 0;
     }
     return type == SCAN_NULL || scan_number(a) == scan_number(b);
 }

@@ -126,20 +126,37 @@ static bool refuse_action(scope *scope, const model_kind *kind, const char *want
                             kind->name, wanted, others);
 }
 
-/* New rows are read as the model's own were, where they leave the date format in doubt. */
+static bool option_recall(const fitted *model, const char *name, options *options)
+{
+    const option_value *remembered = option_get(&model->options, name);
+    return remembered->given && options_inherit(options, remembered);
+}
+
+/* Whether the model has an option that settles what a reading of new rows left in doubt. */
+static bool doubt_recall(const fitted *model, const problem *doubt, options *options)
+{
+    bool dialect =
+        doubt && (strcmp(doubt->field, "date_format") == 0 || strcmp(doubt->field, "decimal") == 0);
+    return dialect && option_recall(model, doubt->field, options);
+}
+
+/* New rows have the missing values that the model's own had, and are read as those were wherever
+ * they leave the dates or the decimal mark in doubt. */
 static bool read_rows(request *request, const fitted *model, options *options, const table **data)
 {
-    if (request_table(request, options, data)) {
-        return true;
-    }
     problem *failure = &request->scope.problem;
-    const option_value *remembered = option_get(&model->options, "date_format");
-    if (strcmp(failure->field, "date_format") != 0 || !remembered->given ||
-        !options_inherit(options, remembered)) {
-        return false;
+    option_recall(model, "na_values", options);
+    while (true) {
+        bool read = request_table(request, options, data);
+        bool settled = !read && doubt_recall(model, failure, options);
+        for (size_t c = 0; read && *data && c < (*data)->column_count; c++) {
+            settled |= doubt_recall(model, (*data)->columns[c].fault, options);
+        }
+        if (!settled) {
+            return read;
+        }
+        failure->status = 0;
     }
-    failure->status = 0;
-    return request_table(request, options, data);
 }
 
 static bool act_on(request *request, const fitted *model, model_action_id id)

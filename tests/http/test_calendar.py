@@ -130,3 +130,67 @@ def test_a_frequency_must_mean_something(api):
     assert walk(api, months(9, 1), frequency="often", status=422)["field"] == "frequency"
     problem = api.post("/v1/forecasts", {"data": [1, 4, 2, 8], "frequency": "12"}, status=422)
     assert "period" in problem["detail"]
+
+
+@pytest.mark.parametrize(
+    "frequency, read",
+    [("Daily", "1 day"), ("P1D", "1 day"), ("PT30M", "30 minutes"), ("business_day", "1 weekday")],
+)
+def test_other_spellings_of_a_frequency(api, frequency, read):
+    answer = walk(api, every("2024-01-01", 4, days=1), frequency=frequency)
+    assert answer["result"]["frequency"] == read
+
+
+def test_london_months_written_in_utc(api):
+    firsts = [datetime(2023, month, 1) for month in range(1, 13)]
+    times = [t - timedelta(hours=4 <= t.month <= 10) for t in firsts]
+    result = walk(api, times)
+    assert result["rows"][0]["t"] == "2024-01-01T00:00:00Z"
+    assert result["result"]["n_missing"] == 0
+
+
+def test_years_may_be_newest_first(api):
+    data = {"year": list(range(2020, 2010, -1)), "v": [9, 1, 4, 2, 5, 3, 6, 2, 7, 1]}
+    first = api.post("/v1/forecasts", {"data": data, "order": [0, 1, 0]})["rows"][0]
+    assert (first["t"], first["value"]) == (2021, pytest.approx(9))
+    result = api.post("/v1/forecasts", {"data": data, "kind": "var", "order": 1})["result"]
+    assert result["columns"] == ["v"]
+
+
+def test_numbered_times_in_no_order_get_a_warning(api):
+    assert "time=t" in walk(api, [3, 1, 2, 4], value="v")["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        {"data": {"2024-01-03": 7, "2024-01-01": 5, "2024-01-02": 4}},
+        {"data": {"v": {"2024-01-03": 7, "2024-01-01": 5, "2024-01-02": 4}}},
+        {"data": {"d": ["2024-01-02", "2024-01-03"], "v": ["4", "7"]}, "value": "v"},
+        {"data": [{"d": f"2024-01-0{d}", "a": None, "v": d + 4, "z": None} for d in (2, 3)]},
+    ],
+)
+def test_other_shapes_of_a_series(api, body):
+    first = api.post("/v1/forecasts", {**body, "order": [0, 1, 0]})["rows"][0]
+    assert (first["t"], first["value"]) == ("2024-01-04T00:00:00Z", pytest.approx(7))
+
+
+def test_appended_rows_are_read_as_the_first_were(api):
+    options = "kind=arima&order=0,1,0&date_format=%25d/%25m/%25Y&decimal=comma&na_values=-999"
+    api.put(f"/v1/models/dialect?{options}", "d;v\n01/02/2024;1.005\n02/02/2024;1.002\n")
+    for row in "03/02/2024;1.001", "04/02/2024;-999", "2024-02-05;7,5":
+        api.post("/v1/models/dialect/observations", f"d;v\n{row}\n")
+    rows = api.get("/v1/models/dialect/history")["rows"]
+    assert [row["observed"] for row in rows] == [1005, 1002, 1001, None, 7.5]
+
+
+def test_appends_that_may_surprise_their_sender_get_a_warning(api):
+    api.put("/v1/models/flat", {"kind": "arima", "data": {"t": months(8, 1), "v": [5] * 8}})
+
+    def warnings(time, value):
+        answer = api.post("/v1/models/flat/observations", {"data": {"t": time, "v": value}})
+        return " ".join(answer["warnings"]) if "warnings" in answer else ""
+
+    assert warnings("2021-09-01", 5) == ""
+    assert "nearer, 2021-11-01" in warnings("2021-10-31", 5)
+    assert "refit_every" in warnings("2021-12-01", 9)

@@ -179,3 +179,9 @@ def test_the_body_limit_holds_after_unpacking(start):
     daemon = start("--max-body", 100000)
     refusal = daemon.post("/v1/embeddings", gzip.compress(b"1,2\n" * 100000), status=413)
     assert "--max-body" in refusal["detail"]
+
+
+def test_years_above_fractions_are_a_header(api):
+    answer = api.post("/v1/embeddings", "2020,2021\n1.5,2.5\n3.5,1.2\n4.1,2.2\n")
+    assert answer["result"]["columns"] == ["2020", "2021"]
+    assert "header=false" in answer["warnings"][0]

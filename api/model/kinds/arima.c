@@ -8,6 +8,8 @@ enum {
     BYTES_PER_GROUP = 32768,   /* its model, its state and its part of the result */
 };
 
+static const double INEXPLICABLE = 1000; /* standard deviations from a prediction */
+
 typedef struct {
     const options *options;
     lt_arima_request request;
@@ -233,20 +235,39 @@ static bool refit(model_call *call)
 
 /* Appending */
 
+/* A model of a series that had no noise, such as a constant one, cannot follow a change. */
+static void surprise_warn(scope *scope, const timeline *line, size_t first, const lt_series *steps,
+                          const lt_predictions *fits)
+{
+    for (size_t t = 0; t < steps->count; t++) {
+        if (fabs(steps->values[t] - fits->mean[t]) > INEXPLICABLE * fits->std[t]) {
+            scope_warn(scope,
+                       "the value at %s is far beyond what the model allows; if it is right, PUT "
+                       "the model again, or fit with refit_every",
+                       timeline_step_name(scope, line, first + t));
+            return;
+        }
+    }
+}
+
 static bool state_advance(scope *scope, const timeline_layout *layout, const timeline *line,
                           size_t first, arima_series *series)
 {
     size_t state_count = lt_arima_state_count(&series->model.form.order);
     double *next = LT_ARRAY(&scope->arena, double, state_count);
     lt_arima_state state = {first, series->state};
+    lt_predictions fits = {LT_ARRAY(&scope->arena, double, line->count - first),
+                           LT_ARRAY(&scope->arena, double, line->count - first)};
     lt_series steps;
-    if (!next || !domain_check(scope, layout, line, &series->transform, first) ||
+    if (!next || !fits.mean || !fits.std ||
+        !domain_check(scope, layout, line, &series->transform, first) ||
         !arima_steps(&scope->arena, layout, line, &series->transform, first, line->count - first,
                      &steps) ||
         !scope_check(scope,
-                     lt_arima_follow(&scope->task, &series->model, &state, &steps, next, NULL))) {
+                     lt_arima_follow(&scope->task, &series->model, &state, &steps, next, &fits))) {
         return false;
     }
+    surprise_warn(scope, line, first, &steps, &fits);
     series->state = next;
     return lt_all_finite(next, state_count) ||
            refuse(scope, HTTP_INVALID, "data", "these values overflow the model; check their size");

@@ -135,7 +135,8 @@ static bool forecaster_test(scope *scope, void *user, size_t index)
     }
     size_t latest = self->line->count - test->horizon;
     size_t even = (latest - earliest) / lt_max(test->origins - 1, 1);
-    size_t stride = test->stride > 0 ? test->stride : lt_min(test->horizon, lt_max(even, 1));
+    size_t wanted = test->stride > 0 ? test->stride : lt_min(test->horizon, even);
+    size_t stride = wanted > 0 ? wanted : 1;
     size_t origins = lt_min(test->origins, (latest - earliest) / stride + 1);
     lt_predictions predictions = {LT_MATRIX(&scope->arena, double, test->horizon, outputs),
                                   LT_MATRIX(&scope->arena, double, test->horizon, outputs)};

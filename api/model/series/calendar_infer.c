@@ -81,7 +81,8 @@ static void even_anchor(survey *survey, double step)
     }
 }
 
-/* The usual day is the median one, or the last when most stamps end their months. */
+/* The usual day is the median one, or the last when most stamps end their months. Stamps on both
+ * sides of a month's turn, as local midnights are in UTC, follow the latest. */
 static void months_anchor(survey *survey, double step)
 {
     grid_start(survey, CALENDAR_MONTHS, step);
@@ -101,6 +102,9 @@ static void months_anchor(survey *survey, double step)
     bool at_ends =
         ends == survey->count || (on_day[median] < survey->count && 5 * ends > 3 * survey->count);
     survey->grid.days = at_ends ? LAST_DAY : median;
+    if (ends > 0 && ends + on_day[1] == survey->count) {
+        survey->grid.days = civil.day == 1 ? 1 : LAST_DAY;
+    }
     survey->grid.second = civil.second;
     survey->grid.origin = civil.year * 12 + civil.month - 1;
 }

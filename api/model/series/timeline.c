@@ -30,6 +30,10 @@ enum {
     MOST_SPARE_STEPS = 10000,
 };
 
+/* How far from its step an appended stamp may lie without a warning. */
+static const double STRAY_STEPS = 0.25;
+static const double STRAY_MONTHS = 0.01;
+
 /* Rows in order of time, and the step of each. */
 typedef struct {
     const timeline_source *source;
@@ -144,7 +148,8 @@ static bool stamps_place(scope *scope, placement *rows, calendar *calendar)
 static bool gaps_admit(scope *scope, const placement *rows, size_t next)
 {
     double spanned = rows->steps[rows->count - 1] + 1 - next;
-    if (spanned <= (double)MOST_STEPS_PER_ROW * rows->count + MOST_SPARE_STEPS) {
+    if (!rows->source->time ||
+        spanned <= (double)MOST_STEPS_PER_ROW * rows->count + MOST_SPARE_STEPS) {
         return true;
     }
     size_t after = 0;
@@ -285,6 +290,20 @@ bool timeline_read(scope *scope, const timeline_source *source, const row_group 
     return true;
 }
 
+/* A stamp that lies well between two steps may not go to the one that its sender meant. */
+static void strays_warn(scope *scope, const placement *rows, const timeline *line)
+{
+    for (size_t i = 0; line->calendar.placing == PLACE_NEAREST && i < rows->count; i++) {
+        double off = calendar_position(&line->calendar, &rows->stamps[i]) - rows->steps[i];
+        if (fabs(off) > (line->calendar.rule == CALENDAR_MONTHS ? STRAY_MONTHS : STRAY_STEPS)) {
+            scope_warn(scope, "%s is between two steps, and was taken for the nearer, %s",
+                       stamp_name(scope, rows, i),
+                       timeline_step_name(scope, line, (size_t)rows->steps[i]));
+            return;
+        }
+    }
+}
+
 bool timeline_extend(scope *scope, const timeline_source *source, const row_group *group,
                      timeline *line)
 {
@@ -309,5 +328,11 @@ bool timeline_extend(scope *scope, const timeline_source *source, const row_grou
                       stamp_name(scope, &rows, 0),
                       timeline_step_name(scope, &before, lt_max(before.count, 1) - 1));
     }
-    return timeline_fill(scope, &rows, line);
+    if (!timeline_fill(scope, &rows, line)) {
+        return false;
+    }
+    if (own.time) {
+        strays_warn(scope, &rows, line);
+    }
+    return true;
 }

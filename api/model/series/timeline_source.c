@@ -37,26 +37,75 @@ static bool selection_has(const selection *chosen, const column *column)
     return false;
 }
 
-/* In a table of several series the times start over, so the time column need not rise. */
-static bool time_find(model_call *call, const selection *keys, const column **time)
+static bool column_falls(const table *table, const column *column)
+{
+    for (size_t row = 1; row < table->row_count; row++) {
+        if (!(column_number(column, row) < column_number(column, row - 1))) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool column_is_empty(const table *table, const column *column)
+{
+    for (size_t row = 0; row < table->row_count; row++) {
+        if (column->type == COLUMN_TEXT || !isnan(column_number(column, row))) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool option_names(const model_call *call, const char *option, const column *column)
+{
+    const option_value *listed = option_get(call->options, option);
+    for (size_t i = 0; i < listed->name_count; i++) {
+        if (table_find(call->data, listed->names[i]) == column) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Numbered times that do not rise are times all the same when they are newest first, or start over
+ * for each of several series. */
+static const column *unsorted_time_find(model_call *call, const selection *keys)
 {
     static const char *const usual[] = {"t", "time", "timestamp", "year"};
+    for (size_t i = 0; call->data->column_count > 1 && i < LT_COUNT(usual); i++) {
+        const column *found = table_find(call->data, usual[i]);
+        if (!found || found->type != COLUMN_NUMBER || found->label || selection_has(keys, found) ||
+            option_names(call, "value", found) || option_names(call, "columns", found)) {
+            continue;
+        }
+        if (keys->count > 0 || column_falls(call->data, found)) {
+            return found;
+        }
+        scope_warn(call->scope,
+                   "the column %s is in no order, so it is not taken for the time; to sort the "
+                   "rows by it, give time=%s",
+                   found->name, found->name);
+    }
+    return NULL;
+}
+
+static bool time_find(model_call *call, const selection *keys, const column **time)
+{
     if (!table_time(call->scope, call->data, call->options, time)) {
         return false;
     }
-    for (size_t i = 0; !*time && keys->count > 0 && i < LT_COUNT(usual); i++) {
-        const column *found = table_find(call->data, usual[i]);
-        *time = found && found->type == COLUMN_NUMBER ? found : NULL;
-    }
-    const option_value *value = option_get(call->options, "value");
-    bool is_value = value->name_count == 1 && *time == table_find(call->data, value->names[0]);
-    if (!option_given(call->options, "time") && (is_value || selection_has(keys, *time))) {
+    if (!*time) {
+        *time = unsorted_time_find(call, keys);
+    } else if (!option_given(call->options, "time") &&
+               (option_names(call, "value", *time) || selection_has(keys, *time))) {
         *time = NULL;
     }
     return true;
 }
 
-/* `taken` has the columns that serve another purpose. */
+/* `taken` has the time, or NULL, and then the other columns that serve a purpose. A column with no
+ * values gives way to one that has some. */
 static const column *value_find(model_call *call, const selection *taken)
 {
     scope *scope = call->scope;
@@ -74,13 +123,15 @@ static const column *value_find(model_call *call, const selection *taken)
         if (selection_has(taken, found.columns[i])) {
             continue;
         }
-        if (value) {
+        if (!value || column_is_empty(call->data, value)) {
+            value = found.columns[i];
+        } else if (!column_is_empty(call->data, found.columns[i])) {
             scope_describe(scope, HTTP_INVALID, "value",
-                           "both %.60s and %.60s could be the series; name one as value",
-                           value->name, found.columns[i]->name);
+                           "both %.60s and %.60s could be the series; name one as value%s",
+                           value->name, found.columns[i]->name,
+                           taken->columns[0] ? "" : ", and if the other is the time, as time");
             return NULL;
         }
-        value = found.columns[i];
     }
     if (!value) {
         scope_describe(scope, HTTP_INVALID, "value",
@@ -201,7 +252,7 @@ bool timelines_read_table(model_call *call, timeline_set *set)
     selection chosen;
     timeline_source source;
     *set = (timeline_set){.items = LT_ARRAY(&scope->arena, timeline, 1), .count = 1};
-    if (!set->items || !table_time(scope, call->data, call->options, &time) ||
+    if (!set->items || !time_find(call, &(selection){0}, &time) ||
         !table_select(scope, call->data, call->options, &time, 1, &chosen) ||
         !source_make(call, time, &chosen, chosen.count, &source)) {
         return false;

@@ -106,6 +106,9 @@ START_TEST(equality_ignores_spelling_and_order)
     ck_assert(!scan_equal(value, checked("{\"a\":[1,null]}")));
     ck_assert(!scan_equal(value, checked("{\"a\":[true,null],\"b\":\"é\"}")));
     ck_assert(!scan_equal(checked("{\"a\":1,\"a\":1}"), checked("{\"a\":1,\"b\":1}")));
+    ck_assert(scan_equal(checked("{\"ab\":{}, \"a\":{\"y\":1,\"x\":2} ,\"\":3}"),
+                         checked("{\"\":3,\"\\u0061\":{\"x\":2,\"y\":1},\"ab\":{ }}")));
+    ck_assert(!scan_equal(checked("{\"a\":1,\"b\":2}"), checked("{\"b\":1,\"a\":2}")));
 }
 END_TEST
 
