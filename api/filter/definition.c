@@ -61,6 +61,11 @@ static void refusal_improve(scope *scope, const filter_kind *kind, const option_
     }
 }
 
+static option_set kind_options(const filter_kind *kind)
+{
+    return option_set_join((option_set){{filter_common_options}}, kind->options);
+}
+
 static const filter_kind *kind_read(scope *scope, const option_source *source, option_set more,
                                     options *options, buffer *text)
 {
@@ -68,7 +73,7 @@ static const filter_kind *kind_read(scope *scope, const option_source *source, o
     if (!kind) {
         return NULL;
     }
-    option_set own = option_set_join((option_set){{filter_common_options}}, kind->options);
+    option_set own = kind_options(kind);
     option_set all = option_set_join(own, more);
     if (!options_read(scope, &all, source, options)) {
         refusal_improve(scope, kind, &all);
@@ -121,7 +126,10 @@ static bool definition_build(scope *scope, span object, filter_definition *defin
     definition->measurements = draft.measurements;
     definition->symbols = draft.symbols;
     definition->symbol_count = draft.symbol_count;
-    return measurements_sort(definition) &&
+    return name_index_build(&definition->arena, draft.measurements, filter->system.measurements,
+                            &definition->measurement_index) &&
+           name_index_build(&definition->arena, draft.symbols, draft.symbol_count,
+                            &definition->symbol_index) &&
            scope_check(scope, lt_filter_prepare(filter, &definition->arena, &scope->task));
 }
 
@@ -163,13 +171,15 @@ static bool source_names(const option_source *source, const char *name)
     return source->object.data && scan_member(source->object, name).data;
 }
 
-span definition_merge(scope *scope, span base, const option_source *changes)
+/* Keeps only the members of `base` that are among `taken`, unless that is NULL. */
+static span members_merge(scope *scope, span base, const option_set *taken,
+                          const option_source *changes)
 {
     buffer merged = {0};
     emit_object(&merged, NULL);
     for (scan_walk at = scan_enter(base); scan_next(&at);) {
         const char *name = scan_text(scope, at.key);
-        if (name && !source_names(changes, name)) {
+        if (name && !source_names(changes, name) && (!taken || option_set_find(taken, name))) {
             emit_json(&merged, name, at.value);
         }
     }
@@ -183,4 +193,22 @@ span definition_merge(scope *scope, span base, const option_source *changes)
     emit_object_end(&merged);
     merged.failed |= scope->arena.failed;
     return buffer_move(&merged, &scope->arena);
+}
+
+span definition_merge(scope *scope, span base, const option_source *changes)
+{
+    return members_merge(scope, base, NULL, changes);
+}
+
+span definition_inherit(scope *scope, span base, const option_source *changes)
+{
+    if (!source_names(changes, "kind")) {
+        return definition_merge(scope, base, changes);
+    }
+    const filter_kind *kind = kind_find(scope, changes);
+    if (!kind) {
+        return (span){0};
+    }
+    option_set taken = kind_options(kind);
+    return members_merge(scope, base, &taken, changes);
 }

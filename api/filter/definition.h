@@ -5,6 +5,7 @@
 #define API_FILTER_DEFINITION_H
 
 #include "api/filter/kind.h"
+#include "api/filter/name_index.h"
 
 typedef struct {
     atomic_size_t references;
@@ -14,9 +15,10 @@ typedef struct {
     lt_filter filter;
     const char *const *states;
     const char *const *measurements;
-    const size_t *measurement_order; /* their places, by name */
-    const char *const *symbols;      /* NULL unless z is a symbol */
+    const char *const *symbols; /* NULL unless z is a symbol */
     size_t symbol_count;
+    name_index measurement_index;
+    name_index symbol_index;
     uint64_t history;
 } filter_definition;
 
@@ -36,11 +38,15 @@ void definition_release(filter_definition *definition);
 /* The object of `changes`' members, and of those of `base` that neither it nor the query names. */
 span definition_merge(scope *scope, span base, const option_source *changes);
 
-/* Sets measurement_order. False for no memory. */
-bool measurements_sort(filter_definition *definition);
+/* As definition_merge, without the members of `base` that the merged kind does not take. */
+span definition_inherit(scope *scope, span base, const option_source *changes);
 
-/* The place of the measurement called `name`, or m. It takes O(log m). */
-size_t measurement_place(const filter_definition *definition, const char *name);
+enum {
+    LONGEST_COMPONENT_NAME = 100
+};
+
+/* Whether a state or a measurement may be called so. */
+bool component_name_is_valid(const char *name);
 
 /* The history's columns: step, t, each state and its std, each measurement, nis and rejected. */
 static inline size_t history_width(const lt_system *system)

@@ -116,7 +116,7 @@ static bool model_resolve(request *request, const char *name, option_source *sou
         scan_type_of(object) != SCAN_OBJECT) {
         return record_damaged(scope, "filter_definition");
     }
-    source->object = definition_merge(scope, object, source);
+    source->object = definition_inherit(scope, object, source);
     return source->object.data != NULL;
 }
 

@@ -4,10 +4,6 @@
 
 #include "api/filter/definition.h"
 
-enum {
-    LONGEST_NAME = 100
-};
-
 /* The words of an observation and of an expression. */
 static const char *const RESERVED[] = {"t", "dt", "pi"};
 
@@ -24,21 +20,31 @@ static const char *const *names_number(lt_arena *arena, char letter, size_t coun
     return names;
 }
 
-static bool name_check(scope *scope, const char *field, const char *name)
+static bool is_reserved(const char *name)
 {
-    if (name[0] == '\0' || strlen(name) > LONGEST_NAME) {
-        return refuse(scope, HTTP_INVALID, field, "each name in %s must have 1 to %d bytes", field,
-                      LONGEST_NAME);
-    }
     for (size_t i = 0; i < LT_COUNT(RESERVED); i++) {
         if (strcmp(name, RESERVED[i]) == 0) {
-            return refuse(
-                scope, HTTP_INVALID, field,
-                "\"%s\" has a meaning of its own, so %s cannot use it; choose another name", name,
-                field);
+            return true;
         }
     }
-    return true;
+    return false;
+}
+
+bool component_name_is_valid(const char *name)
+{
+    return name[0] != '\0' && strlen(name) <= LONGEST_COMPONENT_NAME && !is_reserved(name);
+}
+
+static bool name_check(scope *scope, const char *field, const char *name)
+{
+    if (is_reserved(name)) {
+        return refuse(scope, HTTP_INVALID, field,
+                      "\"%s\" has a meaning of its own, so %s cannot use it; choose another name",
+                      name, field);
+    }
+    return component_name_is_valid(name) ||
+           refuse(scope, HTTP_INVALID, field, "each name in %s must have 1 to %d bytes", field,
+                  LONGEST_COMPONENT_NAME);
 }
 
 static const char *const *names_read(filter_draft *draft, const char *field, char letter,
@@ -139,45 +145,4 @@ bool draft_name(filter_draft *draft)
     bool named =
         option_given(draft->options, "states") || option_given(draft->options, "measurements");
     return draft->measurements && (!named || collisions_check(draft));
-}
-
-static int place_compare(const void *a, const void *b, void *names)
-{
-    const char *const *name = names;
-    return strcmp(name[*(const size_t *)a], name[*(const size_t *)b]);
-}
-
-bool measurements_sort(filter_definition *definition)
-{
-    size_t m = definition->filter.system.measurements;
-    size_t *order = LT_ARRAY(&definition->arena, size_t, m);
-    if (!order) {
-        return false;
-    }
-    for (size_t i = 0; i < m; i++) {
-        order[i] = i;
-    }
-    qsort_r(order, m, sizeof *order, place_compare, (void *)definition->measurements);
-    definition->measurement_order = order;
-    return true;
-}
-
-size_t measurement_place(const filter_definition *definition, const char *name)
-{
-    size_t low = 0;
-    size_t high = definition->filter.system.measurements;
-    while (low < high) {
-        size_t middle = low + (high - low) / 2;
-        size_t place = definition->measurement_order[middle];
-        int order = strcmp(definition->measurements[place], name);
-        if (order == 0) {
-            return place;
-        }
-        if (order < 0) {
-            low = middle + 1;
-        } else {
-            high = middle;
-        }
-    }
-    return definition->filter.system.measurements;
 }

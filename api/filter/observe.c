@@ -37,22 +37,23 @@ typedef struct {
     feed feed;
 } intake;
 
+static bool is_measurement(const filter_definition *definition, span key)
+{
+    return measurement_place_of_key(definition, key) < definition->filter.system.measurements;
+}
+
 /* Whether an object is a row of a table, which has its own names, rather than an observation. */
 static bool is_table_row(const filter_definition *definition, span object)
 {
-    static const char *const times[] = {"time", "timestamp", "date"};
     bool foreign = false;
     for (scan_walk at = scan_enter(object); scan_next(&at);) {
         if (reading_part_of(at.key) != PART_COUNT) {
             continue;
         }
         foreign = true;
-        for (size_t i = 0; i < definition->filter.system.measurements + LT_COUNT(times); i++) {
-            if (scan_text_is(at.key, i < LT_COUNT(times)
-                                         ? times[i]
-                                         : definition->measurements[i - LT_COUNT(times)])) {
-                return true;
-            }
+        if (is_measurement(definition, at.key) || scan_text_is(at.key, "time") ||
+            scan_text_is(at.key, "timestamp") || scan_text_is(at.key, "date")) {
+            return true;
         }
     }
     return foreign && !scan_member(object, "z").data;
@@ -71,12 +72,13 @@ static bool is_observation_list(const filter_definition *definition, const optio
            !is_table_row(definition, first.value);
 }
 
-/* Whether an object is one line of JSON Lines, keyed by the measurements' names. */
+/* Whether an object is one line of JSON Lines, keyed by the measurements' names. A measurement may
+ * be called z or u, but those keys alone still make an observation. */
 static bool is_lone_row(const filter_definition *definition, span object)
 {
-    for (size_t i = 0; i < definition->filter.system.measurements; i++) {
-        const char *name = definition->measurements[i];
-        if (strcmp(name, "z") != 0 && strcmp(name, "data") != 0 && scan_member(object, name).data) {
+    for (scan_walk at = scan_enter(object); scan_next(&at);) {
+        if (reading_part_of(at.key) == PART_COUNT && !scan_text_is(at.key, "data") &&
+            is_measurement(definition, at.key)) {
             return true;
         }
     }

@@ -16,6 +16,7 @@ enum {
 const option filter_many_options[] = {
     {"time_unit", OPTION_CHOICE, .choices = "s|ms|us|ns",
      .help = "Declares numeric times to be Unix times in this unit"},
+    {"date_format", OPTION_TEXT, .help = "How dates are spelt, as for strptime: %d/%m/%Y"},
     {0},
 };
 

@@ -5,10 +5,6 @@
 #include "api/format/date.h"
 #include "api/format/number.h"
 
-enum {
-    ESCAPED_NAME_SIZE = 640 /* the longest name, with each of its bytes escaped */
-};
-
 static const char *const PART_NAMES[PART_COUNT] = {"z", "t", "u", "dt", "F", "H", "Q", "R"};
 
 reading_part reading_part_of(span key)
@@ -62,6 +58,7 @@ bool reading_parser_open(reading_parser *parser, scope *scope, const filter_defi
     if (options && option_given(options, "time_unit")) {
         parser->ticks = pow(1000, option_number(options, "time_unit"));
     }
+    parser->date_format = options ? option_text(options, "date_format") : NULL;
     parser->z = LT_ARRAY(&scope->arena, double, system->measurements + system->controls);
     parser->u = parser->z ? parser->z + system->measurements : NULL;
     return parser->z != NULL;
@@ -88,7 +85,18 @@ static bool number_read(scope *scope, span value, const char *field, double *num
                   excerpt_length(value), value.data);
 }
 
-/* A list of `count` numbers, or for one the number itself. */
+/* The item of a list of one; any other value as it is. */
+static span unwrapped(span value)
+{
+    if (scan_type_of(value) != SCAN_LIST || scan_count(value) != 1) {
+        return value;
+    }
+    scan_walk only = scan_enter(value);
+    scan_next(&only);
+    return only.value;
+}
+
+/* A list or a column of `count` numbers, or for one the number itself. */
 static bool vector_read(scope *scope, span value, const char *field, double *numbers, size_t count)
 {
     size_t found = 0;
@@ -99,7 +107,7 @@ static bool vector_read(scope *scope, span value, const char *field, double *num
         }
     } else {
         for (scan_walk at = scan_enter(value); scan_next(&at); found++) {
-            if (found < count && !number_read(scope, at.value, field, &numbers[found])) {
+            if (found < count && !number_read(scope, unwrapped(at.value), field, &numbers[found])) {
                 return false;
             }
         }
@@ -112,11 +120,10 @@ static bool vector_read(scope *scope, span value, const char *field, double *num
 bool reading_symbol(reading_parser *parser, const char *symbol, double *place)
 {
     const filter_definition *definition = parser->definition;
-    for (size_t i = 0; i < definition->symbol_count; i++) {
-        if (strcmp(definition->symbols[i], symbol) == 0) {
-            *place = i;
-            return true;
-        }
+    size_t found = name_index_find(&definition->symbol_index, span_of(symbol));
+    if (found < definition->symbol_count) {
+        *place = found;
+        return true;
     }
     return refuse(parser->scope, HTTP_INVALID, "z",
                   "unknown symbol \"%.60s\"; this filter knows %zu, such as \"%.60s\"", symbol,
@@ -126,11 +133,7 @@ bool reading_symbol(reading_parser *parser, const char *symbol, double *place)
 /* A number stands for the symbol that spells it. */
 static bool symbol_read(reading_parser *parser, span value, double *place)
 {
-    if (scan_type_of(value) == SCAN_LIST && scan_count(value) == 1) {
-        scan_walk only = scan_enter(value);
-        scan_next(&only);
-        value = only.value;
-    }
+    value = unwrapped(value);
     char spelt[4 * NUMBER_TEXT_SIZE];
     const char *symbol = spelt;
     switch (scan_type_of(value)) {
@@ -159,6 +162,20 @@ static bool symbol_read(reading_parser *parser, span value, double *place)
     return symbol && reading_symbol(parser, symbol, place);
 }
 
+size_t measurement_place(const filter_definition *definition, const char *name)
+{
+    return name_index_find(&definition->measurement_index, span_of(name));
+}
+
+size_t measurement_place_of_key(const filter_definition *definition, span key)
+{
+    char name[LONGEST_COMPONENT_NAME * sizeof "\\u0000"];
+    if (key.size > sizeof name) {
+        return definition->filter.system.measurements;
+    }
+    return name_index_find(&definition->measurement_index, (span){name, scan_unescape(key, name)});
+}
+
 static bool measurement_refuse(reading_parser *parser, span key)
 {
     const filter_definition *definition = parser->definition;
@@ -173,22 +190,11 @@ static bool measurement_refuse(reading_parser *parser, span key)
                   name, nearest.best ? nearest.best : definition->measurements[0]);
 }
 
-/* The measurement that a member's key names, or m. */
-static size_t key_place(const filter_definition *definition, span key)
-{
-    char name[ESCAPED_NAME_SIZE];
-    if (key.size >= sizeof name) {
-        return definition->filter.system.measurements;
-    }
-    name[scan_unescape(key, name)] = '\0';
-    return measurement_place(definition, name);
-}
-
 static bool named_read(reading_parser *parser, span object)
 {
     const filter_definition *definition = parser->definition;
     for (scan_walk at = scan_enter(object); scan_next(&at);) {
-        size_t place = key_place(definition, at.key);
+        size_t place = measurement_place_of_key(definition, at.key);
         if (place == definition->filter.system.measurements) {
             return measurement_refuse(parser, at.key);
         }
@@ -227,22 +233,36 @@ static bool control_read(reading_parser *parser, span value, lt_observation *obs
             refuse(parser->scope, HTTP_INVALID, "u", "u cannot have missing components"));
 }
 
+static bool date_read(reading_parser *parser, span text, double *t)
+{
+    if (parser->date_format) {
+        return date_parse_format(text, parser->date_format, t) ||
+               refuse(parser->scope, HTTP_INVALID, "t",
+                      "t is \"%.*s\", which does not fit the date_format %.40s",
+                      excerpt_length(text), text.data, parser->date_format);
+    }
+    return date_parse(text, t, NULL) ||
+           refuse(parser->scope, HTTP_INVALID, "t",
+                  "t is \"%.*s\", which is not a number or a date such as 2024-01-31T12:00:00Z; "
+                  "where day and month are in doubt, give date_format",
+                  excerpt_length(text), text.data);
+}
+
 static bool time_read(reading_parser *parser, span value, reading *reading)
 {
     double *t = &reading->observation.t;
-    if (scan_type_of(value) == SCAN_TEXT) {
-        span inside = {value.data + 1, value.size - 2};
+    span text = value;
+    bool quoted = scan_type_of(value) == SCAN_TEXT;
+    if (quoted) {
         const char *plain =
-            memchr(inside.data, '\\', inside.size) ? scan_text(parser->scope, value) : NULL;
-        inside = plain ? span_of(plain) : inside;
-        if (!number_parse(inside, t)) {
-            reading->dated = true;
-            return date_parse(inside, t, NULL) ||
-                   refuse(parser->scope, HTTP_INVALID, "t",
-                          "t is %.*s, which is not a number or a date such as 2024-01-31T12:00:00Z",
-                          excerpt_length(value), value.data);
-        }
-    } else if (!number_read(parser->scope, value, "t", t)) {
+            memchr(value.data, '\\', value.size) ? scan_text(parser->scope, value) : NULL;
+        text = plain ? span_of(plain) : (span){value.data + 1, value.size - 2};
+    }
+    if (parser->date_format || (quoted && !number_parse(text, t))) {
+        reading->dated = true;
+        return date_read(parser, text, t);
+    }
+    if (!quoted && !number_read(parser->scope, value, "t", t)) {
         return false;
     }
     reading->dated = parser->ticks > 0;

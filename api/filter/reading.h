@@ -37,14 +37,15 @@ reading_parts reading_parts_given(const options *options);
 typedef struct {
     scope *scope;
     const filter_definition *definition;
-    double ticks; /* in a second, when numeric times are Unix times; else 0 */
+    double ticks;            /* in a second, when numeric times are Unix times; else 0 */
+    const char *date_format; /* or NULL */
     double *z;
     double *u;
     double scalars[PART_COUNT]; /* the overrides that are bare numbers */
     double cells[2];            /* those that a row gives */
 } reading_parser;
 
-/* Takes `time_unit` from `options`, which may be NULL. */
+/* Takes `time_unit` and `date_format` from `options`, which may be NULL. */
 bool reading_parser_open(reading_parser *parser, scope *scope, const filter_definition *definition,
                          const options *options);
 
@@ -53,6 +54,12 @@ bool reading_parse(reading_parser *parser, const reading_parts *parts, reading *
 
 /* A symbol's place among the definition's. */
 bool reading_symbol(reading_parser *parser, const char *symbol, double *place);
+
+/* The place of the measurement called `name`, or m. */
+size_t measurement_place(const filter_definition *definition, const char *name);
+
+/* Likewise for the key of a JSON member. */
+size_t measurement_place_of_key(const filter_definition *definition, span key);
 
 /* Which column of a table gives what. A NULL column gives nothing. */
 typedef struct {

@@ -1,6 +1,5 @@
 /* Observations from the rows of a table. */
 #include <stdio.h>
-#include <strings.h>
 
 #include "api/filter/reading.h"
 #include "api/format/emit.h"
@@ -67,23 +66,30 @@ static bool controls_find(reading_parser *parser, const options *options, const 
     return true;
 }
 
-/* Finds the measurements among `candidates` by name, and says how many it found. */
+/* The measurement that a column's name stands for, in any letter case if need be; or m. */
+static size_t column_place(const filter_definition *definition, const column *column)
+{
+    size_t m = definition->filter.system.measurements;
+    size_t place = measurement_place(definition, column->name);
+    if (place == m) {
+        place = name_index_find_like(&definition->measurement_index, span_of(column->name));
+    }
+    return place == m && m == 1 && strcmp(column->name, "z") == 0 ? 0 : place;
+}
+
+/* Finds the measurements among `candidates` by name, and says how many it found. Of two columns
+ * for one measurement, that with its very name wins, and else the first. */
 static size_t match_names(const filter_definition *definition, const selection *candidates,
                           const column **z)
 {
-    size_t m = definition->filter.system.measurements;
     size_t found = 0;
     for (size_t i = 0; i < candidates->count; i++) {
         const column *column = candidates->columns[i];
-        size_t place = i < m && strcasecmp(definition->measurements[i], column->name) == 0
-                           ? i
-                           : measurement_place(definition, column->name);
-        if (place == m && m == 1 && strcmp(column->name, "z") == 0) {
-            place = 0;
-        }
-        if (place < m && !z[place]) {
+        size_t place = column_place(definition, column);
+        if (place < definition->filter.system.measurements &&
+            (!z[place] || strcmp(definition->measurements[place], column->name) == 0)) {
+            found += !z[place];
             z[place] = column;
-            found++;
         }
     }
     return found;
@@ -220,10 +226,11 @@ bool reading_from_row(reading_parser *parser, const reading_columns *columns, si
     }
     for (size_t i = 0; columns->u && i < system->controls; i++) {
         observation->u = parser->u;
-        parser->u[i] = columns->u[i] ? cell(columns->u[i], row) : 0;
-        if (isnan(parser->u[i])) {
-            return refuse(parser->scope, HTTP_INVALID, columns->u[i]->name,
-                          "the control \"%.60s\" is missing; give 0 for none", columns->u[i]->name);
+        const column *control = columns->u[i];
+        parser->u[i] = control ? cell(control, row) : 0;
+        if (control && isnan(parser->u[i])) {
+            return refuse(parser->scope, HTTP_INVALID, control->name,
+                          "the control \"%.60s\" is missing; give 0 for none", control->name);
         }
     }
     override_take(cell(columns->Q, row), system->states, &parser->cells[0], &observation->Q);

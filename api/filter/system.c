@@ -3,6 +3,7 @@
  */
 #include "api/filter/kind.h"
 #include "api/filter/matrix.h"
+#include "api/filter/name_index.h"
 
 /* A preset's P0, in units of the readings' variance: wide enough to leave the start to them. */
 #define VAGUE_VARIANCE 1e7
@@ -116,7 +117,9 @@ static size_t state_count(const filter_draft *draft)
     static const char *const sources[] = {"x0", "states", "F", "A", "f", "ode", "P0", "Q", NULL};
     static const char *const dimension_sources[] = {"q", "measurements", "R", NULL};
     const number_array *x0 = array_of(draft, "x0");
-    size_t listed = x0->rank == 2 ? x0->rows * x0->cols : first_length(draft, sources, 0);
+    const number_array *H = array_of(draft, "H");
+    size_t measured = H->rank > 0 ? H->cols : 0;
+    size_t listed = x0->rank == 2 ? x0->rows * x0->cols : first_length(draft, sources, measured);
     if (!given(draft, "preset")) {
         return lt_max(listed, 1);
     }
@@ -157,10 +160,11 @@ static bool is_diagonal(const lt_operator *matrix)
 static bool matrix_read(filter_draft *draft, const char *name, flat_meaning flat, size_t size,
                         lt_operator *matrix)
 {
-    if (!given(draft, name)) {
+    const number_array *array = array_of(draft, name);
+    if (!array->values) {
         return true;
     }
-    *matrix = matrix_view(array_of(draft, name), flat, size);
+    *matrix = matrix_view(array, flat, size);
     size_t stride = 1;
     if (flat == FLAT_DIAGONAL && matrix->structure == LT_DENSE && is_diagonal(matrix)) {
         matrix->structure = LT_DIAGONAL;
@@ -256,46 +260,57 @@ static bool preset_apply(filter_draft *draft, lt_system *system)
     return !draft->arena->failed;
 }
 
-/* Marks `name` among `names`. The marks are allocated with the first. */
-static bool angle_mark(lt_arena *arena, const char *name, const char *const *names, size_t count,
-                       bool **marks)
+/* The marks of the components that `angles` names, in the filter's arena; or NULL for none. Also
+ * marks in `known` the angles that are among the components. */
+static const bool *angles_mark(filter_draft *draft, const char *const *components, size_t count,
+                               bool *known)
 {
-    for (size_t i = 0; i < count; i++) {
-        if (strcmp(names[i], name) == 0) {
-            *marks = *marks ? *marks : LT_ARRAY(arena, bool, count);
-            if (*marks) {
-                (*marks)[i] = true;
-            }
-            return true;
-        }
+    const option_value *angles = option_get(draft->options, "angles");
+    name_index index;
+    bool *marks = NULL;
+    if (!name_index_build(&draft->scope->arena, components, count, &index)) {
+        return NULL;
     }
-    return false;
+    for (size_t i = 0; i < angles->name_count; i++) {
+        size_t place = name_index_find(&index, span_of(angles->names[i]));
+        if (place == count) {
+            continue;
+        }
+        marks = marks ? marks : LT_ARRAY(draft->arena, bool, count);
+        if (!marks) {
+            return NULL;
+        }
+        marks[place] = true;
+        known[i] = true;
+    }
+    return marks;
 }
 
 static bool angles_read(filter_draft *draft, lt_system *system)
 {
     const option_value *angles = option_get(draft->options, "angles");
-    bool *states = NULL;
-    bool *measurements = NULL;
-    if (angles->name_count > system->states + system->measurements) {
-        return refuse(draft->scope, HTTP_INVALID, "angles",
-                      "angles lists more names than there are states and measurements");
+    if (angles->name_count == 0) {
+        return true;
+    }
+    bool *known = LT_ARRAY(&draft->scope->arena, bool, angles->name_count);
+    if (!known) {
+        return false;
+    }
+    system->state_angles = angles_mark(draft, draft->states, system->states, known);
+    system->measurement_angles =
+        angles_mark(draft, draft->measurements, system->measurements, known);
+    if (draft->arena->failed || draft->scope->arena.failed) {
+        return false;
     }
     for (size_t i = 0; i < angles->name_count; i++) {
-        const char *name = angles->names[i];
-        bool is_state = angle_mark(draft->arena, name, draft->states, system->states, &states);
-        bool is_measurement = angle_mark(draft->arena, name, draft->measurements,
-                                         system->measurements, &measurements);
-        if (!is_state && !is_measurement) {
+        if (!known[i]) {
             return refuse(draft->scope, HTTP_INVALID, "angles",
                           "angles names \"%.60s\", which is neither a state (such as \"%s\") nor a "
                           "measurement (such as \"%s\")",
-                          name, draft->states[0], draft->measurements[0]);
+                          angles->names[i], draft->states[0], draft->measurements[0]);
         }
     }
-    system->state_angles = states;
-    system->measurement_angles = measurements;
-    return !draft->arena->failed;
+    return true;
 }
 
 bool draft_read_system(filter_draft *draft, limit_id limit)

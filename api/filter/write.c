@@ -289,7 +289,7 @@ static void writing_answer(const writing *writing)
 }
 
 /* Only gzip is looked for, so that no line, however bad, has the whole body refused. */
-static bool text_find(request *request, span *text)
+static bool body_unpack(request *request, span *text)
 {
     static const unsigned char gzip_mark[] = {0x1f, 0x8b};
     *text = request->body.content;
@@ -307,7 +307,7 @@ bool filter_write_lines(request *request)
     options options;
     span text;
     if (!request_need_lane(request, LANE_WORKER) ||
-        !request_options(request, NULL, false, &options) || !text_find(request, &text)) {
+        !request_options(request, NULL, false, &options) || !body_unpack(request, &text)) {
         return false;
     }
     writing writing = {.batch = {request, &options}};

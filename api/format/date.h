@@ -30,6 +30,9 @@ bool date_in_range(double seconds);
  * `offset` (may be NULL) gets the zone's seconds east of UTC. */
 bool date_parse(span text, double *seconds, double *offset);
 
+/* Reads one date that follows a strptime `format`. False too when the format is not valid. */
+bool date_parse_format(span text, const char *format, double *seconds);
+
 /* Writes RFC 3339 in UTC, to the microsecond where there is a fraction, and a NUL.
  * Returns its length. */
 size_t date_print(double seconds, char text[DATE_TEXT_SIZE]);

@@ -136,3 +136,10 @@ bool date_format_is_valid(const char *format)
     }
     return has_year;
 }
+
+bool date_parse_format(span text, const char *format, double *seconds)
+{
+    date_parts parts;
+    return date_format_is_valid(format) && date_split_format(text, format, &parts) &&
+           date_resolve(&parts, ORDER_YEAR_FIRST, DATE_PIVOT, seconds);
+}

@@ -188,3 +188,44 @@ def test_many_filters_in_one_request_succeed_and_fail_apart(api, name):
     assert [result["status"] for result in results] == [200, 422, 409, 404, 422, 200, 200]
     assert [results[i]["x"] for i in (0, 5, 6)] == [approx([2]), approx([4]), approx([2])]
     assert [len(api.get(path + "/history")["rows"]) for path in paths] == [2, 1]
+
+
+@pytest.mark.parametrize("count", [2, 40])
+def test_measurements_are_found_by_name_in_any_order(api, name, count):
+    names = [f"é{i}" for i in range(count)]
+    path = create(api, name, F=0, R=0, x0=0, states=names, measurements=names) + "/observations"
+    row = {names[i]: i + 1 for i in reversed(range(count))}
+    capitals = {key.upper(): [value] for key, value in row.items()}
+    both = {**capitals, "É0": [9], "é0": [1]}
+    for body in ({"z": row}, row, [row], {"data": capitals}, {"data": both}):
+        assert api.post(path, body)["x"] == approx(list(range(1, count + 1)))
+    for stranger in ("é", "é" * 500):
+        assert api.post(path, {"z": {stranger: 1}}, status=422)["field"] == "z"
+
+
+def test_a_measurement_called_u_leaves_the_control_alone(api, name):
+    path = create(api, name, x0=[0, 0], B=[1, 1], measurements=["u", "v"])
+    assert api.post(path + "/observations", {"z": None, "u": 3}, all=True)["x"] == [3, 3]
+
+
+def test_a_reading_may_be_a_column(api, name):
+    path = create(api, name, x0=[0, 0])
+    assert api.post(path + "/observations", {"z": [[3], [None]]})["x"] == approx([2, 0])
+
+
+@pytest.mark.parametrize("definition", [{"preset": "constant_velocity"}, {**LEVEL, "x0": 0}])
+def test_H_alone_can_give_the_number_of_states(api, name, definition):
+    path = create(api, name, definition, H=np.eye(2, 4).tolist(), R=1)
+    assert len(api.get(path)["states"]) == 4
+
+
+def test_date_format_holds_for_observations_as_for_tables(api, name):
+    path = create(api, name) + "/observations"
+    assert "date_format" in api.post(path, {"t": "01/02/2020", "z": 1}, status=422)["detail"]
+    spellings = {"01/02/2020": "%d/%m/%Y", "2020-01-02": "%Y-%d-%m", 20200201: "%Y%m%d"}
+    for t, spelling in spellings.items():
+        observation = {"t": t, "z": 1}
+        assert api.post(path, [observation], date_format=spelling)["t"] == "2020-02-01T00:00:00Z"
+        many = api.post("/v1/observations", [{**observation, "filter": name}], date_format=spelling)
+        assert many["results"][0]["t"] == "2020-02-01T00:00:00Z"
+    assert api.post(path, {"t": "2021-01-01", "z": 1}, date_format="%K", status=422)["field"] == "t"

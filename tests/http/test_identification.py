@@ -231,3 +231,14 @@ def test_refusals_name_the_cause(api, name, changes, field, words):
     body = {**LEVEL, "kind": "state_space", "data": NILE, **changes}
     problem = api.put(f"/v1/models/{name}", body, status=422)
     assert problem["field"] == field and words in problem["detail"]
+
+
+def test_a_model_takes_a_whole_definition_and_serves_other_kinds(api, name):
+    extras = dict(form="square_root", history=7, max_rejections=2)
+    assert_allclose(noises(fit(api, name, **LEVEL, **extras, data=NILE)), NILE_NOISES, rtol=1e-3)
+    ahead = api.get(f"/v1/models/{name}/forecast", horizon=1)["rows"][0]["value"]
+    for changes in ({}, {"kind": "ukf"}):
+        assert_allclose(feed(api, name, dict(changes, model=name), NILE)["x"], [ahead], rtol=1e-8)
+        definition = api.get(f"/v1/filters/{name}")["definition"]
+        assert definition["history"] == 7
+        assert definition.get("form") == (None if changes else "square_root")

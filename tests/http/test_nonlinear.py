@@ -340,3 +340,11 @@ def test_a_bad_definition_names_its_cause(api, name, change, field, words):
 @pytest.mark.parametrize("kind, size", [("enkf", "members"), ("particle", "particles")])
 def test_too_large_a_sample_is_over_a_limit(api, name, kind, size):
     assert api.put(f"/v1/filters/{name}", SCALAR | {"kind": kind, size: 10**12}, status=413)
+
+
+def test_functions_answer_to_numpys_names(api):
+    f = ["arctan2(x[0], 2) + maximum(power(x[0], 2), 0) + ln(x[0])"]
+    tracker = Filter(api, dict(kind="ekf", f=f, H=1, Q=0, R=1, x0=[2], P0=1))
+    estimate = tracker.observe({"z": None})
+    assert_allclose(estimate["x"], [np.pi / 4 + 4 + np.log(2)])
+    assert_allclose(estimate["std"], [0.25 + 4 + 0.5])

@@ -17,9 +17,7 @@
 /* With every matrix free the likelihood has long, nearly level ridges, not worth following. */
 #define BLIND_TOLERANCE 1e-6
 
-enum {
-    LONGEST_NAME = 100 /* of a filter's measurement */
-};
+#define FOR_A_FILTER "For a filter made from this model"
 
 static const option fit_options[] = {
     {"n_states", OPTION_COUNTS, .fallback = "1,2,3", .min = 1, .max = INFINITY,
@@ -35,11 +33,15 @@ static const option fit_options[] = {
     {"dt", OPTION_NUMBER, .min = 0, .max = INFINITY, .above_min = true,
      .help = "The length of a step of continuous dynamics, where no time gives it"},
     {"gate", OPTION_NUMBER, .min = 0, .max = 1, .above_min = true,
-     .help = "For a filter made from this model; the fit uses every reading"},
+     .help = FOR_A_FILTER "; the fit uses every reading"},
+    {"max_rejections", OPTION_COUNT, .min = 1, .max = INFINITY, .help = FOR_A_FILTER},
+    {"history", OPTION_COUNT, .help = FOR_A_FILTER},
+    {"form", OPTION_CHOICE, .choices = "covariance|square_root", .help = FOR_A_FILTER},
     {0},
 };
 
-static const char *const passed_on[] = {"states", "measurements", "dt", "gate"};
+static const char *const passed_on[] = {"states",         "measurements", "dt",  "gate",
+                                        "max_rejections", "history",      "form"};
 
 typedef struct {
     span definition;
@@ -57,9 +59,7 @@ static bool dynamics_are_given(const options *given)
 static bool names_suit_a_filter(const timeline_layout *layout)
 {
     for (size_t j = 0; j < layout->outputs; j++) {
-        span name = span_of(layout->names[j]);
-        if (name.size == 0 || name.size > LONGEST_NAME || span_is(name, "t") ||
-            span_is(name, "dt") || span_is(name, "pi")) {
+        if (!component_name_is_valid(layout->names[j])) {
             return false;
         }
     }

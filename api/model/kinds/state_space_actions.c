@@ -161,7 +161,10 @@ static bool model_load_definition(loaded_model *model)
         scan_type_of(object) != SCAN_OBJECT) {
         return record_damaged(scope, "filter_definition");
     }
-    model->definition = definition_create(scope, object);
+    /* Whichever form its filters take, the model keeps its own state as a covariance. */
+    option_source own_form = {.object = span_of("{\"form\":\"covariance\"}")};
+    object = definition_merge(scope, object, &own_form);
+    model->definition = object.data ? definition_create(scope, object) : NULL;
     if (!model->definition) {
         return false;
     }

@@ -94,7 +94,6 @@ static const lt_operation OPERATIONS[] = {
     {"!=", 2, unequal_kernel},
     {"pow", 2, pow_kernel, {"b * a^(b - 1)", "where(y == 0, 0, y * log(a))"}},
     {"where", 3, where_kernel, {NULL, "a != 0", "a == 0"}},
-    {"if", 3, where_kernel, {NULL, "a != 0", "a == 0"}},
     {"min", 2, min_kernel, {"a <= b", "a > b"}},
     {"max", 2, max_kernel, {"a >= b", "a < b"}},
     {"clip", 3, clip_kernel, {"y == a", "a < b", "(a >= b) * (a > c)"}},
@@ -111,7 +110,6 @@ static const lt_operation OPERATIONS[] = {
     {"exp", 1, exp_kernel, {"y"}},
     {"expm1", 1, expm1_kernel, {"exp(a)"}},
     {"log", 1, log_kernel, {"1 / a"}},
-    {"ln", 1, log_kernel, {"1 / a"}},
     {"log1p", 1, log1p_kernel, {"1 / (1 + a)"}},
     {"log2", 1, log2_kernel, {"1 / (a * log(2))"}},
     {"log10", 1, log10_kernel, {"1 / (a * log(10))"}},
@@ -135,11 +133,33 @@ static const lt_operation OPERATIONS[] = {
     {"lgamma", 1, lgamma_kernel, {"(lgamma(a * 1.00001) - lgamma(a * 0.99999)) / (a * 0.00002)"}},
 };
 
+/* Other spellings, most of them NumPy's and C's. */
+static const struct {
+    const char *alias;
+    const char *name;
+} ALIASES[] = {
+    {"if", "where"},      {"ln", "log"},        {"arcsin", "asin"},   {"arccos", "acos"},
+    {"arctan", "atan"},   {"arctan2", "atan2"}, {"arcsinh", "asinh"}, {"arccosh", "acosh"},
+    {"arctanh", "atanh"}, {"minimum", "min"},   {"maximum", "max"},   {"power", "pow"},
+    {"fabs", "abs"},
+};
+
+static bool spells(const char *known, const char *name, size_t length)
+{
+    return known[0] == name[0] && strncmp(known, name, length) == 0 && known[length] == '\0';
+}
+
 const lt_operation *lt_operation_find(const char *name, size_t length)
 {
+    for (size_t i = 0; i < LT_COUNT(ALIASES); i++) {
+        if (spells(ALIASES[i].alias, name, length)) {
+            name = ALIASES[i].name;
+            length = strlen(name);
+            break;
+        }
+    }
     for (size_t i = 0; i < LT_COUNT(OPERATIONS); i++) {
-        const char *known = OPERATIONS[i].name;
-        if (known[0] == name[0] && strncmp(known, name, length) == 0 && known[length] == '\0') {
+        if (spells(OPERATIONS[i].name, name, length)) {
             return &OPERATIONS[i];
         }
     }

@@ -82,7 +82,8 @@ static lt_status regression_solve(const regression *fit)
         regression_solve_whole(fit);
     }
     lt_arena arena = {0};
-    lt_status status = count % size > 0 ? regression_solve_entries(fit, count, &arena) : LT_OK;
+    lt_status status =
+        count > 0 && count < size ? regression_solve_entries(fit, count, &arena) : LT_OK;
     lt_arena_release(&arena);
     return status;
 }
