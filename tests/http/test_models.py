@@ -79,14 +79,19 @@ def test_a_later_put_or_a_delete_stops_a_fit(start):
 
 
 def test_an_accepted_fit_survives_a_crash(start):
-    daemon = start("--lease-seconds", 1)
-    for number in range(6):
-        daemon.put(f"/v1/models/m{number}", {"kind": "tsne", "data": ROWS}, wait=0, status=202)
+    daemon = start("--lease-seconds", 3, "--threads", 1)
+    for name in "abc":
+        start_endless(daemon, f"/v1/models/{name}")
+    short = {"kind": "tsne", "data": ROWS[:40]}
+    daemon.put("/v1/models/m", short, wait=0, status=202)
+    assert daemon.get("/v1/models/m")["status"] == "queued"
     daemon.crash_and_restart()
-    expected = daemon.post("/v1/embeddings", {"kind": "tsne", "data": ROWS})["embedding"]
-    for number in range(6):
-        assert daemon.get(f"/v1/models/m{number}", wait=120)["status"] == "ready"
-        assert daemon.get(f"/v1/models/m{number}/embedding")["embedding"] == expected
+    until(lambda: daemon.get("/v1/models/a")["status"] == "running")
+    for name in "abc":
+        daemon.post(f"/v1/models/{name}/cancel")
+    assert daemon.get("/v1/models/m", wait=120)["status"] == "ready"
+    expected = daemon.post("/v1/embeddings", short)["embedding"]
+    assert daemon.get("/v1/models/m/embedding")["embedding"] == expected
 
 
 def test_sigterm_answers_waiters_ends_streams_and_keeps_the_fit(start):
