@@ -3,7 +3,6 @@
  * Each works on T, which is Z if that is tall and Zᵀ if it is wide, a block of rows at a time.
  * So wide data needs no code of its own, and whatever is square has the shorter side's size.
  */
-#include <cblas.h>
 #include <lapacke.h>
 #include <string.h>
 
@@ -15,6 +14,7 @@
 
 enum {
     MIN_BLOCK = 128, /* rows that repay a pass over the square matrix which they update */
+    MIN_GRAM_BLOCK = 256,
     QR_PANEL = 32,
     DEFAULT_MAX_ITER = 1000,
 };
@@ -56,8 +56,9 @@ void lt_centered_rows(const lt_centered *Z, size_t first, size_t count, double *
     }
 }
 
-static void read_rows(const tall *T, size_t first, size_t count, double *rows)
+static void read_rows(const void *source, size_t first, size_t count, double *rows)
 {
+    const tall *T = source;
     const lt_centered *Z = T->Z;
     if (!T->transposed) {
         lt_centered_rows(Z, first, count, rows);
@@ -130,10 +131,7 @@ static lt_status solve_full(lt_task *task, lt_arena *work, const tall *T, size_t
 static void add_cross_products(const void *user, const lt_span *block)
 {
     const tall *T = user;
-    int s = (int)T->cols;
-    read_rows(T, block->begin, block->size, block->scratch);
-    cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, s, (int)block->size, 1, block->scratch, s, 1,
-                block->sum, s);
+    lt_gram_add(read_rows, T, T->cols, block);
 }
 
 static lt_status solve_covariance(lt_task *task, lt_arena *work, const tall *T,
@@ -145,6 +143,8 @@ static lt_status solve_covariance(lt_task *task, lt_arena *work, const tall *T,
         return LT_NO_MEMORY;
     }
     lt_blocks pass = pass_over(T, add_cross_products);
+    pass.grain = lt_min(lt_max(pass.grain, MIN_GRAM_BLOCK), T->rows);
+    pass.scratch = lt_gram_scratch(pass.grain, s);
     LT_TRY(lt_progress(task, "covariance", 0));
     LT_TRY(lt_blocks_sum(task, &pass, s * s, C));
     for (size_t i = 0; i < s; i++) {

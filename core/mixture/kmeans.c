@@ -31,6 +31,7 @@ typedef struct {
     double *upper;
     double *lower;
     bool any_moved;
+    lt_screen screen;
     lt_sweep sweep; /* changes to `tallies`, then the number of rows that moved */
 } lloyd;
 
@@ -94,7 +95,7 @@ static void lloyd_slab(const void *user, const lt_span *slab)
     size_t rows[LT_SLAB_ROWS] = {0};
     size_t count = lloyd_list_doubtful(run, slab, rows);
     lt_nearest found;
-    lt_nearest_find(lloyd_centers(run), run->data, rows, count, slab->scratch, &found);
+    lt_nearest_bound(&run->screen, run->data, rows, count, slab->scratch, &found);
     for (size_t i = 0; i < count; i++) {
         run->upper[rows[i]] = sqrt(found.first[i]);
         run->lower[rows[i]] = sqrt(found.second[i]);
@@ -110,6 +111,7 @@ static lt_status lloyd_expect(void *user, double *objective)
 {
     lloyd *run = user;
     size_t cols = run->data.cols;
+    lt_screen_refresh(&run->screen);
     LT_TRY(lt_sweep_run(&run->sweep, lloyd_slab, run));
     lt_add_scaled(run->tallies, 1, run->sweep.sums, run->k * (cols + 1));
     run->any_moved = run->sweep.sums[run->sweep.sum_count - 1] > 0;
@@ -214,6 +216,7 @@ static lt_status lloyd_solve(lloyd *run, lt_arena *work, const lt_kmeans_options
     run->drift = LT_ARRAY(work, double, run->k);
     run->upper = LT_ARRAY(work, double, n);
     run->lower = LT_ARRAY(work, double, n);
+    run->screen = lt_screen_plan(work, lloyd_centers(run), run->origin);
     run->sweep =
         lt_sweep_plan(run->task, work, n, run->k * (cols + 1) + 1, lt_nearest_scratch_rows(cols));
     if (work->failed) {

@@ -1,14 +1,16 @@
 /* The nearest centres of rows, and the k-means++ choice of first centres. */
 #include "core/mixture/nearest_internal.h"
 
+#include <float.h>
 #include <string.h>
 
 #include "core/mixture/kmeans.h"
 #include "core/numeric/simd.h"
 
-/* Rows whose running sums fit in registers. */
 enum {
-    PANEL = 32
+    PANEL = 32,           /* rows whose running sums fit in registers */
+    SCREEN_CENTERS = 32,  /* in one product, which is then small enough for BLAS to do in place */
+    MIN_SCREEN_COLS = 32, /* with fewer, the differences are as quick */
 };
 
 size_t lt_nearest_scratch_rows(size_t cols)
@@ -42,35 +44,123 @@ LT_INLINE void panel_distances(const double *panel, const double *center, size_t
     memcpy(distances, sums, sizeof sums);
 }
 
-LT_VECTORIZED static void panel_search(lt_matrix centers, const double *restrict panel,
-                                       size_t *restrict nearest, double *restrict first,
-                                       double *restrict second)
+LT_INLINE void ranks_clear(size_t *nearest, double *first, double *second)
 {
     for (size_t i = 0; i < PANEL; i++) {
         nearest[i] = 0;
         first[i] = INFINITY;
         second[i] = INFINITY;
     }
-    for (size_t c = 0; c < centers.rows; c++) {
-        double distances[PANEL];
-        panel_distances(panel, centers.values + c * centers.cols, centers.cols, distances);
+}
+
+/* Enters centre c, which lies at offset + distances[i] from row i. */
+LT_INLINE void ranks_enter(size_t c, double offset, const double *distances, size_t *nearest,
+                           double *first, double *second)
+{
 #pragma omp simd
-        for (size_t i = 0; i < PANEL; i++) {
-            bool nearer = distances[i] < first[i];
-            double loser = nearer ? first[i] : distances[i];
-            second[i] = loser < second[i] ? loser : second[i];
-            nearest[i] = nearer ? c : nearest[i];
-            first[i] = nearer ? distances[i] : first[i];
-        }
+    for (size_t i = 0; i < PANEL; i++) {
+        double distance = offset + distances[i];
+        bool nearer = distance < first[i];
+        double loser = nearer ? first[i] : distance;
+        second[i] = loser < second[i] ? loser : second[i];
+        nearest[i] = nearer ? c : nearest[i];
+        first[i] = nearer ? distance : first[i];
     }
 }
 
-void lt_nearest_find(lt_matrix centers, lt_matrix data, const size_t *rows, size_t count,
-                     double *scratch, lt_nearest *found)
+LT_VECTORIZED static void panel_search(lt_matrix centers, const double *restrict panel,
+                                       size_t *restrict nearest, double *restrict first,
+                                       double *restrict second)
+{
+    ranks_clear(nearest, first, second);
+    for (size_t c = 0; c < centers.rows; c++) {
+        double distances[PANEL];
+        panel_distances(panel, centers.values + c * centers.cols, centers.cols, distances);
+        ranks_enter(c, 0, distances, nearest, first, second);
+    }
+}
+
+lt_screen lt_screen_plan(lt_arena *arena, lt_matrix centers, const double *origin)
+{
+    return (lt_screen){
+        .centers = centers,
+        .origin = origin,
+        .shifted = LT_MATRIX(arena, double, centers.rows, centers.cols),
+        .squares = LT_ARRAY(arena, double, centers.rows),
+    };
+}
+
+/* shifted = x - origin. Returns its squared length. */
+LT_INLINE double screen_shift(const lt_screen *screen, const double *x, double *shifted)
+{
+    const double *origin = screen->origin;
+    size_t cols = screen->centers.cols;
+    double square = 0;
+#pragma omp simd reduction(+ : square)
+    for (size_t j = 0; j < cols; j++) {
+        shifted[j] = x[j] - origin[j];
+        square += shifted[j] * shifted[j];
+    }
+    return square;
+}
+
+void lt_screen_refresh(lt_screen *screen)
+{
+    screen->largest_square = 0;
+    for (size_t c = 0; c < screen->centers.rows; c++) {
+        size_t at = c * screen->centers.cols;
+        screen->squares[c] =
+            screen_shift(screen, screen->centers.values + at, screen->shifted + at);
+        screen->largest_square = fmax(screen->largest_square, screen->squares[c]);
+    }
+}
+
+/* Bounds the distances of up to PANEL listed rows by the expansion, whose rounding error is under
+ * (cols + 4) ε (|x|² + |c|²). False if that leaves any row's nearest centre in doubt. */
+LT_VECTORIZED static bool screen_search(const lt_screen *screen, lt_matrix data, const size_t *rows,
+                                        size_t count, double *restrict scratch,
+                                        size_t *restrict nearest, double *restrict first,
+                                        double *restrict second)
+{
+    size_t cols = data.cols;
+    double squares[PANEL];
+    for (size_t i = 0; i < PANEL; i++) {
+        const double *row = data.values + rows[lt_min(i, count - 1)] * cols;
+        squares[i] = screen_shift(screen, row, scratch + i * cols);
+    }
+    ranks_clear(nearest, first, second);
+    for (size_t top = 0; top < screen->centers.rows; top += SCREEN_CENTERS) {
+        double products[SCREEN_CENTERS * PANEL];
+        size_t k = lt_min(SCREEN_CENTERS, screen->centers.rows - top);
+        lt_multiply(LT_NT, k, PANEL, cols, -2, screen->shifted + top * cols, scratch, 0, products);
+        for (size_t c = top; c < top + k; c++) {
+            ranks_enter(c, screen->squares[c], products + (c - top) * PANEL, nearest, first,
+                        second);
+        }
+    }
+    size_t certain = 0;
+    for (size_t i = 0; i < PANEL; i++) {
+        double reach = 2 * (squares[i] + screen->largest_square);
+        double slack = (cols + 4) * DBL_EPSILON * reach + DBL_MIN;
+        first[i] += squares[i] + slack;
+        second[i] += squares[i] - slack;
+        certain += first[i] < second[i];
+    }
+    return certain == PANEL;
+}
+
+void lt_nearest_bound(const lt_screen *screen, lt_matrix data, const size_t *rows, size_t count,
+                      double *scratch, lt_nearest *found)
 {
     for (size_t at = 0; at < count; at += PANEL) {
-        panel_load(data, rows + at, count - at, scratch);
-        panel_search(centers, scratch, found->nearest + at, found->first + at, found->second + at);
+        size_t *nearest = found->nearest + at;
+        double *first = found->first + at;
+        double *second = found->second + at;
+        if (data.cols < MIN_SCREEN_COLS ||
+            !screen_search(screen, data, rows + at, count - at, scratch, nearest, first, second)) {
+            panel_load(data, rows + at, count - at, scratch);
+            panel_search(screen->centers, scratch, nearest, first, second);
+        }
     }
 }
 
@@ -94,7 +184,11 @@ static void assignment_slab(const void *user, const lt_span *slab)
     size_t rows[LT_SLAB_ROWS];
     lt_nearest found;
     slab_list(slab, rows);
-    lt_nearest_find(job->centers, job->data, rows, slab->size, slab->scratch, &found);
+    for (size_t at = 0; at < slab->size; at += PANEL) {
+        panel_load(job->data, rows + at, slab->size - at, slab->scratch);
+        panel_search(job->centers, slab->scratch, found.nearest + at, found.first + at,
+                     found.second + at);
+    }
     memcpy(job->clusters + slab->begin, found.nearest, slab->size * sizeof(size_t));
     memcpy(job->distances + slab->begin, found.first, slab->size * sizeof(double));
 }

@@ -1,5 +1,6 @@
 /* Distances from rows to centres, for k-means. They are sums of squared differences: the expansion
- * |x|² - 2 x·c + |c|² has half the operations, but loses the near clusters beside a far outlier. */
+ * |x|² - 2 x·c + |c|² has half the operations, but loses the near clusters beside a far outlier, so
+ * it serves only as a screen, whose word is taken where rounding cannot have changed it. */
 #ifndef LATENT_MIXTURE_NEAREST_INTERNAL_H
 #define LATENT_MIXTURE_NEAREST_INTERNAL_H
 
@@ -12,12 +13,28 @@ typedef struct {
     double second[LT_SLAB_ROWS]; /* infinite when there is one centre */
 } lt_nearest;
 
-/* The scratch that a sweep needs for lt_nearest_find. */
+/* The centres as the expansion takes them, measured from a point among the rows. */
+typedef struct {
+    lt_matrix centers;
+    const double *origin;
+    double *shifted; /* k × cols */
+    double *squares; /* k: of the lengths of those */
+    double largest_square;
+} lt_screen;
+
+/* Borrows `centers` and `origin`. The caller tests the arena. */
+lt_screen lt_screen_plan(lt_arena *arena, lt_matrix centers, const double *origin);
+
+/* To be called whenever the centres have moved. */
+void lt_screen_refresh(lt_screen *screen);
+
+/* The scratch that a sweep needs for lt_nearest_bound. */
 size_t lt_nearest_scratch_rows(size_t cols);
 
-/* Finds the two nearest centres of the `count` (at most LT_SLAB_ROWS) rows that `rows` lists. */
-void lt_nearest_find(lt_matrix centers, lt_matrix data, const size_t *rows, size_t count,
-                     double *scratch, lt_nearest *found);
+/* Finds the nearest centres of the `count` (at most LT_SLAB_ROWS) rows that `rows` lists. `first`
+ * may be a little too large, and `second` a little too small. */
+void lt_nearest_bound(const lt_screen *screen, lt_matrix data, const size_t *rows, size_t count,
+                      double *scratch, lt_nearest *found);
 
 /* Chooses k rows as first centres (k × cols). */
 lt_status lt_kmeans_seed(lt_task *task, lt_matrix data, size_t k, lt_random *random,

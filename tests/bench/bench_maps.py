@@ -1,11 +1,13 @@
 """PCA and NMF against scikit-learn, and the memory of the maps that must scale to 70,000 rows."""
 
 import functools
+import os
+import subprocess
 import warnings
 
 import numpy as np
 from daemon import npy
-from harness import Row, duration, fashion_mnist, latentd, race, timed, version
+from harness import BUILD, Row, duration, fashion_mnist, latentd, race, timed, version
 
 GIGABYTE = 1e9
 
@@ -14,8 +16,29 @@ def post(daemon, body, **options):
     return daemon.post("/v1/embeddings", body, **options)
 
 
-def bench_pca():
-    """latentd's time is the whole request: upload, fit, and the embedding's download."""
+def bench_pca_fit():
+    """Both sides have the matrix in memory, and all the cores."""
+    from sklearn.decomposition import PCA
+
+    data = fashion_mnist()[0].astype(float)
+    theirs, peer = timed(lambda: PCA(50).fit(data), repeats=3)
+    threads = len(os.sched_getaffinity(0))
+    command = [BUILD / "tests/bench/pca_fit", *map(str, (*data.shape, 50, threads))]
+    ours, explained = map(float, subprocess.check_output(command, input=data.tobytes()).split())
+    want = peer.explained_variance_.sum()
+    yield race(
+        "PCA to 50 of 70,000 × 784, the fit in core/",
+        ours,
+        version("scikit-learn"),
+        theirs,
+        1,
+        f"variance explained {explained:.10g} against {want:.10g}",
+        abs(explained - want) < 1e-9 * want,
+    )
+
+
+def bench_pca_request():
+    """The whole request, with upload and download, against a call in the peer's own process."""
     from sklearn.decomposition import PCA
 
     pixels = fashion_mnist()[0]
@@ -71,8 +94,8 @@ def race_nmf(rows, rank, loss, **peer_options):
 
 
 def bench_nmf():
-    yield race_nmf(20000, 20, "frobenius")
-    yield race_nmf(4000, 10, "kl", beta_loss="kullback-leibler", solver="mu")
+    yield race_nmf(5000, 20, "frobenius")
+    yield race_nmf(1500, 10, "kl", beta_loss="kullback-leibler", solver="mu")
 
 
 def bench_large_maps():

@@ -68,12 +68,12 @@ def bench_gmm():
 def bench_kmeans():
     from sklearn.cluster import KMeans
 
-    for rows, cols, count in ((300_000, 16, 50), (50_000, 128, 32)):
+    for rows, cols, count, rounds in ((300_000, 16, 50, 100), (50_000, 128, 32, 300)):
         data, _ = clouds(rows, cols, count // 4)
         start = data[:count].round(1)
-        peer = KMeans(count, init=start, n_init=1, max_iter=100, tol=0)
+        peer = KMeans(count, init=start, n_init=1, max_iter=rounds, tol=0)
         theirs, _ = peer_timed(lambda: peer.fit(data))
-        ours, result = fit("kmeans", data, init=start, max_iter=100, tol=0)
+        ours, result = fit("kmeans", data, init=start, max_iter=rounds, tol=0)
         quality = agreement("inertia", result["inertia"], peer.inertia_)
         work = f"k-means, {rows:,} × {cols}, {count} clusters, {peer.n_iter_} rounds"
         yield race(work, ours, version("scikit-learn"), theirs, 1, *quality)
@@ -127,7 +127,7 @@ def bench_state_space_em():
     from pykalman import KalmanFilter
 
     random = np.random.default_rng(0)
-    steps, rounds = 1000, 10
+    steps, rounds = 1000, 5
     F = 0.9 * np.linalg.qr(random.normal(size=(4, 4)))[0]
     H = random.normal(size=(2, 4))
     x = np.zeros((steps, 4))

@@ -46,6 +46,13 @@ def test_every_solver_gives_the_svd(api, solver, shape):
     assert_allclose(result["mean"], data.mean(0), atol=1e-12)
 
 
+@pytest.mark.parametrize("cols", [48, 192, 203])
+def test_cross_products_are_whole_at_the_edges_of_tiles(api, cols):
+    data = np.random.default_rng(0).normal(size=(901, cols))
+    result = embed(api, data, n_components=3, solver="covariance")["result"]
+    assert_allclose(result["explained_variance"], plain_pca(data, 3)[2], rtol=1e-10)
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_data_far_from_the_origin_keeps_its_detail(api, solver):
     data = sample(300, 4) + 1e9
