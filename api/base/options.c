@@ -58,9 +58,25 @@ const option_value *option_get(const options *read, const char *name)
     return value ? value : &absent;
 }
 
+/* The option that scikit-learn or hmmlearn call `name`, where spelling would not find it. */
+static const char *find_synonym(const options *read, const char *name)
+{
+    static const char *const synonyms[][2] = {
+        {"random_state", "seed"},     {"beta_loss", "loss"},
+        {"dissimilarity", "metric"},  {"n_components", "n_clusters"},
+        {"n_components", "n_states"}, {"n_clusters", "n_components"},
+    };
+    for (size_t i = 0; i < LT_COUNT(synonyms); i++) {
+        if (strcmp(name, synonyms[i][0]) == 0 && find_value(read, synonyms[i][1])) {
+            return synonyms[i][1];
+        }
+    }
+    return NULL;
+}
+
 static bool refuse_unknown(scope *scope, const options *read, const char *name)
 {
-    suggestion nearest = {0};
+    suggestion nearest = {find_synonym(read, name)};
     for (size_t i = 0; i < read->count; i++) {
         suggestion_offer(&nearest, name, read->values[i].declared->name);
     }
@@ -89,10 +105,17 @@ static span unwrap_single(span json)
     return only.value;
 }
 
+static bool asks_for_default(const option *declared, span json)
+{
+    bool has_word = declared->choices && declared->type != OPTION_CHOICE;
+    return scan_type_of(json) == SCAN_NULL ||
+           (has_word && scan_type_of(json) == SCAN_TEXT && scan_text_is(json, declared->choices));
+}
+
 static bool give(scope *scope, option_value *value, span json)
 {
     const char *name = value->declared->name;
-    if (scan_type_of(json) == SCAN_NULL) {
+    if (asks_for_default(value->declared, json)) {
         return true;
     }
     if (value->given && !scan_equal(unwrap_single(value->json), unwrap_single(json))) {

@@ -31,7 +31,7 @@ typedef struct {
     const char *fallback; /* the default, spelt as in a query; NULL for none */
     double min;           /* the range of each number; any, when both are 0 */
     double max;
-    const char *choices; /* "auto|full|covariance" */
+    const char *choices; /* "auto|full|covariance"; for a number, a word that means "not given" */
     const char *help;
 } option;
 

@@ -43,19 +43,6 @@ static bool choose_columns(model_call *call, const column *except, selection *ch
     return true;
 }
 
-static const record_item *fitted_columns(model_call *call)
-{
-    const record_item *names =
-        record_need(call->scope, &call->model->state, ".columns", RECORD_TEXTS, 1, RECORD_ANY);
-    for (size_t c = 0; names && c < names->cols; c++) {
-        if (!names->texts[c]) {
-            (void)record_damaged(call->scope, ".columns");
-            return NULL;
-        }
-    }
-    return names;
-}
-
 static bool find_by_name(model_call *call, const record_item *names, selection *chosen)
 {
     scope *scope = call->scope;
@@ -88,7 +75,7 @@ static bool refuse_width(scope *scope, size_t wanted, size_t given)
 static bool match_columns(model_call *call, const column *except, selection *chosen)
 {
     scope *scope = call->scope;
-    const record_item *names = fitted_columns(call);
+    const record_item *names = model_load_texts(call, ".columns", RECORD_ANY);
     size_t named = 0;
     if (!names || !record_count(scope, &call->model->state, ".named", 1, &named)) {
         return false;
@@ -203,7 +190,7 @@ static const double *column_means(model_call *call, const selection *chosen,
             return NULL;
         }
     }
-    record_put(call->scope, &call->state, ".fill", RECORD_DOUBLES, means, 1, cols);
+    model_put_matrix(call, ".fill", means, 1, cols);
     return means;
 }
 
@@ -281,7 +268,7 @@ bool model_coordinates(model_call *call, size_t cols, lt_matrix *coordinates)
 
 bool model_name_features(model_call *call)
 {
-    const record_item *names = fitted_columns(call);
+    const record_item *names = model_load_texts(call, ".columns", RECORD_ANY);
     if (names) {
         call->matrix_names = names->texts;
     }

@@ -78,6 +78,19 @@ typedef struct model_kind {
 /* Every kind, by place from 0; NULL past the last. */
 const model_kind *model_kind_at(size_t place);
 
+/* Helpers for the state */
+
+/* Puts doubles into the state of the model being fitted. */
+void model_put_matrix(model_call *call, const char *name, const double *values, size_t rows,
+                      size_t cols);
+
+/* A stored matrix of doubles that is not empty. Either size may be RECORD_ANY. */
+bool model_load_matrix(model_call *call, const char *name, size_t rows, size_t cols,
+                       lt_matrix *matrix);
+
+/* A stored list of texts, none of them NULL, that is not empty. `count` may be RECORD_ANY. */
+const record_item *model_load_texts(model_call *call, const char *name, size_t count);
+
 /* Helpers for the kinds whose data is a matrix of features */
 
 /* `missing`: refuse (the default), drop or mean. For a kind to list among its options. */

@@ -92,7 +92,9 @@ static json_t *type_schema(writer *writer, const option *declared)
         return json_pack("{ss}", "type", "boolean");
     case OPTION_COUNT:
     case OPTION_NUMBER:
-        return number_schema(writer, declared);
+        return declared->choices ? json_pack("{s[oo]}", "anyOf", number_schema(writer, declared),
+                                             choice_schema(writer, declared->choices))
+                                 : number_schema(writer, declared);
     case OPTION_TEXT:
         return json_pack("{ss}", "type", "string");
     case OPTION_CHOICE:

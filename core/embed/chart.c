@@ -63,10 +63,32 @@ static lt_status points_keep(lt_arena *arena, const lt_points *all, const uint32
     return LT_OK;
 }
 
+/* A matrix of similarities gives itself away by a diagonal that is large. */
+static void warn_of_similarities(lt_task *task, lt_matrix distances)
+{
+    for (size_t i = 0; i < distances.rows; i++) {
+        const double *row = distances.values + i * distances.cols;
+        double mean = 0;
+        for (size_t j = 0; j < distances.cols; j++) {
+            mean += row[j] / distances.cols;
+        }
+        if (row[i] > mean) {
+            lt_warn(task,
+                    "row %zu is farther from itself than from the average row; precomputed takes "
+                    "distances, not similarities",
+                    i + 1);
+            return;
+        }
+    }
+}
+
 static lt_status draft_gather(lt_draft *draft, lt_arena *arena, lt_arena *work, lt_matrix data)
 {
     lt_points all;
     LT_TRY(lt_points_prepare(draft->task, work, data, draft->options->metric, &all));
+    if (all.metric == LT_PRECOMPUTED) {
+        warn_of_similarities(draft->task, data);
+    }
     uint32_t *first = LT_ARRAY(work, uint32_t, data.rows);
     uint32_t *order = LT_ARRAY(work, uint32_t, data.rows);
     uint32_t *sources = LT_ARRAY(arena, uint32_t, data.rows);

@@ -283,3 +283,19 @@ def test_every_map_places_rows_alike_after_a_crash(start):
         fitted = daemon.get(f"/v1/models/m{number}/embedding")["embedding"]
         placed = daemon.post(f"/v1/models/m{number}/transform", {"data": fit["data"][:3]})
         assert_allclose(placed["embedding"], fitted[:3], atol=1e-9, err_msg=fit["kind"])
+
+
+@pytest.mark.parametrize(
+    "kind, option", [("diffusion_map", "epsilon"), ("tsne", "learning_rate"), ("kmeans", "n_init")]
+)
+def test_auto_is_the_default(api, kind, option):
+    assert embed(api, kind, cloud(12), **{option: "auto"}) == embed(api, kind, cloud(12))
+    assert embed(api, kind, cloud(12), 422, **{option: "best"})["field"] == option
+
+
+@pytest.mark.parametrize(
+    "kind, theirs, ours",
+    [("mds", "random_state", "seed"), ("kmeans", "n_components", "n_clusters")],
+)
+def test_another_tools_name_for_an_option_is_answered_with_ours(api, kind, theirs, ours):
+    assert f'did you mean "{ours}"' in embed(api, kind, cloud(12), 422, **{theirs: 2})["detail"]

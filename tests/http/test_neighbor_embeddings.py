@@ -279,3 +279,11 @@ def test_a_large_fit_is_the_same_on_one_thread_and_on_three(start, kind):
         for threads in ("1", "3")
     )
     assert one == three
+
+
+@pytest.mark.parametrize("kind", ["tsne", "umap"])
+def test_similarities_in_place_of_distances_are_a_warning(api, kind):
+    gaps = abs(np.arange(8.0)[:, None] - np.arange(8))
+    for data, expected in ((gaps, False), (np.exp(-gaps), True)):
+        answer = api.post("/v1/embeddings", {"kind": kind, "metric": "precomputed", "data": data})
+        assert any("similarities" in each for each in answer["warnings"]) == expected

@@ -3,7 +3,7 @@
 #include "core/embed/diffusion.h"
 
 static const option diffusion_options[] = {
-    {"epsilon", OPTION_NUMBER, .min = 0, .above_min = true, .max = INFINITY,
+    {"epsilon", OPTION_NUMBER, .min = 0, .above_min = true, .max = INFINITY, .choices = "auto",
      .help = "The kernel is exp(-d²/epsilon); by default it follows the spacing of the rows"},
     {"diffusion_time", OPTION_NUMBER, .fallback = "1", .min = 0, .max = INFINITY,
      .help = "Steps of the random walk; more leave only the coarser structure"},
@@ -21,12 +21,12 @@ static void store(model_call *call, const lt_diffusion *map)
     record_put_number(scope, state, "metric", map->metric);
     record_put_number(scope, state, "epsilon", map->epsilon);
     record_put_number(scope, state, "neighbors", map->neighbors);
-    map_put(call, "damping", map->damping, 1, map->rows);
-    map_put(call, "eigenvalues", map->eigenvalues, 1, map->count);
+    model_put_matrix(call, "damping", map->damping, 1, map->rows);
+    model_put_matrix(call, "eigenvalues", map->eigenvalues, 1, map->count);
     if (map->neighbors > 0) {
         map_put_points(call, &map->points);
     } else if (map->metric != LT_PRECOMPUTED) {
-        map_put(call, "reference", map->reference.values, map->rows, map->reference.cols);
+        model_put_matrix(call, "reference", map->reference.values, map->rows, map->reference.cols);
     }
 }
 
@@ -40,7 +40,7 @@ static bool load_reference(model_call *call, size_t cols, lt_diffusion *map)
     }
     map->reference = (lt_matrix){NULL, map->rows, cols};
     return map->metric == LT_PRECOMPUTED ||
-           map_load(call, "reference", map->rows, cols, &map->reference);
+           model_load_matrix(call, "reference", map->rows, cols, &map->reference);
 }
 
 static bool load(model_call *call, size_t cols, lt_diffusion *map)
@@ -51,8 +51,8 @@ static bool load(model_call *call, size_t cols, lt_diffusion *map)
     lt_matrix damping;
     lt_matrix eigenvalues;
     if (!model_embedding(scope, call->model, &embedding) ||
-        !map_load(call, "damping", 1, embedding.rows, &damping) ||
-        !map_load(call, "eigenvalues", 1, embedding.cols, &eigenvalues)) {
+        !model_load_matrix(call, "damping", 1, embedding.rows, &damping) ||
+        !model_load_matrix(call, "eigenvalues", 1, embedding.cols, &eigenvalues)) {
         return false;
     }
     *map = (lt_diffusion){

@@ -81,13 +81,12 @@ static bool hmm_store(model_call *call, const hmm_parameters *parameters)
     scope *scope = call->scope;
     const lt_hmm *model = &parameters->model;
     size_t k = model->states;
-    record_put(scope, &call->state, "start", RECORD_DOUBLES, model->start, 1, k);
-    record_put(scope, &call->state, "transition", RECORD_DOUBLES, model->transition, k, k);
+    model_put_matrix(call, "start", model->start, 1, k);
+    model_put_matrix(call, "transition", model->transition, k, k);
     if (parameters->gaussian) {
         gaussians_store(call, &model->gaussians);
     } else {
-        record_put(scope, &call->state, "emission", RECORD_DOUBLES, model->emission, k,
-                   model->symbols);
+        model_put_matrix(call, "emission", model->emission, k, model->symbols);
     }
     if (parameters->model.names) {
         record_put(scope, &call->state, "symbols", RECORD_TEXTS, parameters->model.names, 1,
@@ -113,17 +112,10 @@ static bool hmm_fit(model_call *call)
 
 static bool hmm_load_symbols(model_call *call, hmm_parameters *parameters)
 {
-    const record *state = &call->model->state;
-    if (!record_find(state, "symbols")) {
+    if (!record_find(&call->model->state, "symbols")) {
         return true;
     }
-    const record_item *names =
-        record_need(call->scope, state, "symbols", RECORD_TEXTS, 1, parameters->model.symbols);
-    for (size_t i = 0; names && i < names->cols; i++) {
-        if (!names->texts[i]) {
-            return record_damaged(call->scope, "symbols");
-        }
-    }
+    const record_item *names = model_load_texts(call, "symbols", parameters->model.symbols);
     parameters->model.names = names ? names->texts : NULL;
     return names != NULL;
 }

@@ -71,7 +71,7 @@ static bool kmeans_fit(model_call *call)
     latent_keep_matrix(call, "centers", result.centers, k, order.data.cols);
     emit_number(&call->out, "inertia", result.inertia);
     emit_counts(&call->out, "sizes", result.sizes, k);
-    record_put(call->scope, &call->state, "weights", RECORD_DOUBLES, weights, 1, k);
+    model_put_matrix(call, "weights", weights, 1, k);
     record_put_number(call->scope, &call->state, "variance", result.variance);
     return weights != NULL;
 }

@@ -167,14 +167,14 @@ bool latent_lengths(model_call *call, size_t rows, const size_t **lengths, size_
 void latent_keep_vector(model_call *call, const char *name, const double *values, size_t count)
 {
     emit_numbers(&call->out, name, values, count);
-    record_put(call->scope, &call->state, name, RECORD_DOUBLES, values, 1, count);
+    model_put_matrix(call, name, values, 1, count);
 }
 
 void latent_keep_matrix(model_call *call, const char *name, const double *values, size_t rows,
                         size_t cols)
 {
     emit_matrix(&call->out, name, values, rows, cols);
-    record_put(call->scope, &call->state, name, RECORD_DOUBLES, values, rows, cols);
+    model_put_matrix(call, name, values, rows, cols);
 }
 
 bool latent_offer_filter(model_call *call, buffer *definition)
@@ -189,17 +189,15 @@ bool latent_offer_filter(model_call *call, buffer *definition)
 
 double *latent_load(model_call *call, const char *name, size_t *rows, size_t *cols)
 {
-    const record_item *item =
-        record_need(call->scope, &call->model->state, name, RECORD_DOUBLES, *rows, *cols);
-    if (!item) {
+    lt_matrix stored;
+    if (!model_load_matrix(call, name, *rows, *cols, &stored)) {
         return NULL;
     }
-    *rows = item->rows;
-    *cols = item->cols;
-    size_t count = item->rows * item->cols;
-    bool sound =
-        (count > 0 && lt_all_finite(item->doubles, count)) || record_damaged(call->scope, name);
-    return sound ? lt_arena_copy(&call->scope->arena, item->doubles, count, sizeof(double)) : NULL;
+    *rows = stored.rows;
+    *cols = stored.cols;
+    size_t count = stored.rows * stored.cols;
+    bool sound = lt_all_finite(stored.values, count) || record_damaged(call->scope, name);
+    return sound ? lt_arena_copy(&call->scope->arena, stored.values, count, sizeof(double)) : NULL;
 }
 
 double *latent_load_shares(model_call *call, const char *name, size_t *rows, size_t *cols)

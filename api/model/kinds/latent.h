@@ -16,7 +16,7 @@ enum {
 /* The options of a fit by EM, as lines of a group. `unit` is what `tol` measures. */
 #define EM_OPTIONS(starts, rounds, tolerance, unit)                                                \
     {"n_init", OPTION_COUNT, .fallback = (starts), .min = 1, .max = LATENT_MOST_STARTS,            \
-     .help = "Starts to try, of which the best is kept"},                                          \
+     .choices = "auto", .help = "Starts to try, of which the best is kept"},                       \
     {"max_iter", OPTION_COUNT, .fallback = (rounds), .min = 1, .max = LATENT_MOST_ROUNDS,          \
      .help = "Rounds from each start, at most"},                                                   \
     {"tol", OPTION_NUMBER, .fallback = (tolerance), .min = 0, .max = INFINITY,                     \
@@ -63,8 +63,7 @@ bool latent_choose(model_call *call, const latent_sizes *sizes, latent_fitter *f
                    const void *user, void *model, size_t model_bytes);
 
 /* Checks that `name` holds rows × cols numbers (a vector may be flat), and copies them to `arena`.
- * NULL in
- * `*values` when it was not given. */
+ * NULL in `*values` when it was not given. */
 bool latent_option_values(scope *scope, lt_arena *arena, const options *options, const char *name,
                           size_t rows, size_t cols, double **values);
 

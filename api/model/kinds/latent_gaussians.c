@@ -93,10 +93,9 @@ void gaussians_emit(buffer *out, const lt_gaussians *gaussians)
 void gaussians_store(model_call *call, const lt_gaussians *gaussians)
 {
     record_put_number(call->scope, &call->state, "covariance_type", gaussians->type);
-    record_put(call->scope, &call->state, "means", RECORD_DOUBLES, gaussians->means,
-               gaussians->count, gaussians->dimension);
-    record_put(call->scope, &call->state, "covariances", RECORD_DOUBLES, gaussians->covariances, 1,
-               lt_gaussians_covariance_size(gaussians));
+    model_put_matrix(call, "means", gaussians->means, gaussians->count, gaussians->dimension);
+    model_put_matrix(call, "covariances", gaussians->covariances, 1,
+                     lt_gaussians_covariance_size(gaussians));
 }
 
 bool gaussians_load(model_call *call, size_t count, lt_gaussians *gaussians)

@@ -136,9 +136,9 @@ static bool inverse_fit(model_call *call)
     latent_keep_vector(call, "std", std, n);
     emit_matrix(&call->out, "covariance", posterior.covariance, n, n);
     emit_number(&call->out, "log_likelihood", posterior.log_evidence);
-    record_put(scope, &call->state, "root", RECORD_DOUBLES, posterior.root, n, posterior.root_cols);
-    record_put(scope, &call->state, "gain", RECORD_DOUBLES, posterior.gain, n, m);
-    record_put(scope, &call->state, "y", RECORD_DOUBLES, problem.y, 1, m);
+    model_put_matrix(call, "root", posterior.root, n, posterior.root_cols);
+    model_put_matrix(call, "gain", posterior.gain, n, m);
+    model_put_matrix(call, "y", problem.y, 1, m);
     return true;
 }
 

@@ -175,7 +175,7 @@ static bool fit_svd(model_call *call, lt_operand *X, size_t count, lt_matrix *to
     }
     lt_eigen_warn(&scope->task, &outcome);
     lt_transpose(Vt, count, X->cols, axes);
-    map_put(call, "axes", axes, X->cols, count);
+    model_put_matrix(call, "axes", axes, X->cols, count);
     emit_count(&call->out, "n_components", count);
     emit_numbers(&call->out, "singular_values", values, count);
     *topics = (lt_matrix){Vt, count, X->cols};
@@ -261,7 +261,7 @@ static bool fit(model_call *call)
     }
     record_put(scope, &call->state, "terms", RECORD_TEXTS, tfidf.terms, 1, tfidf.count);
     record_put_number(scope, &call->state, "sublinear", tfidf.sublinear);
-    map_put(call, "idf", tfidf.idf, 1, tfidf.count);
+    model_put_matrix(call, "idf", tfidf.idf, 1, tfidf.count);
     emit_count(&call->out, "n_terms", tfidf.count);
     lt_matrix topics;
     bool by_nmf = strcmp(option_text(call->options, "method"), "nmf") == 0;
@@ -273,11 +273,11 @@ static bool transform(model_call *call)
 {
     const record *state = &call->model->state;
     const char *const *documents = read_documents(call);
-    const record_item *terms = documents ? map_load_texts(call, "terms", RECORD_ANY) : NULL;
+    const record_item *terms = documents ? model_load_texts(call, "terms", RECORD_ANY) : NULL;
     lt_matrix idf;
     size_t sublinear = 0;
     lt_operand X;
-    if (!terms || !map_load(call, "idf", 1, terms->cols, &idf) ||
+    if (!terms || !model_load_matrix(call, "idf", 1, terms->cols, &idf) ||
         !record_count(call->scope, state, "sublinear", 1, &sublinear) ||
         !weigh(call, &(lt_tfidf){terms->cols, terms->texts, idf.values, sublinear}, documents,
                &X)) {
@@ -287,7 +287,7 @@ static bool transform(model_call *call)
         return nmf_embed(call, &X);
     }
     lt_matrix axes;
-    return map_load(call, "axes", X.cols, RECORD_ANY, &axes) && project(call, &X, &axes);
+    return model_load_matrix(call, "axes", X.cols, RECORD_ANY, &axes) && project(call, &X, &axes);
 }
 
 const model_kind lsi_model = {

@@ -44,39 +44,6 @@ double *map_answer(model_call *call, size_t rows, size_t cols)
     return values;
 }
 
-void map_put(model_call *call, const char *name, const double *values, size_t rows, size_t cols)
-{
-    record_put(call->scope, &call->state, name, RECORD_DOUBLES, values, rows, cols);
-}
-
-bool map_load(model_call *call, const char *name, size_t rows, size_t cols, lt_matrix *matrix)
-{
-    const record_item *item =
-        record_need(call->scope, &call->model->state, name, RECORD_DOUBLES, rows, cols);
-    if (!item) {
-        return false;
-    }
-    if (item->rows == 0 || item->cols == 0) {
-        return record_damaged(call->scope, name);
-    }
-    *matrix = (lt_matrix){item->doubles, item->rows, item->cols};
-    return true;
-}
-
-const record_item *map_load_texts(model_call *call, const char *name, size_t count)
-{
-    const record_item *item =
-        record_need(call->scope, &call->model->state, name, RECORD_TEXTS, 1, count);
-    if (!item) {
-        return NULL;
-    }
-    bool whole = item->cols > 0;
-    for (size_t i = 0; i < item->cols; i++) {
-        whole = whole && item->texts[i];
-    }
-    return whole || record_damaged(call->scope, name) ? item : NULL;
-}
-
 bool map_load_metric(model_call *call, lt_metric *metric)
 {
     size_t number = 0;
@@ -92,7 +59,7 @@ void map_put_points(model_call *call, const lt_points *points)
     scope *scope = call->scope;
     record_put(scope, &call->state, "points", RECORD_FLOATS, points->values, points->rows,
                points->cols);
-    map_put(call, "center", points->center, 1, points->cols);
+    model_put_matrix(call, "center", points->center, 1, points->cols);
     record_put_number(scope, &call->state, "unit", points->unit);
     record_put_number(scope, &call->state, "metric", points->metric);
 }
@@ -103,7 +70,7 @@ bool map_load_points(model_call *call, size_t rows, lt_points *points)
     const record_item *values =
         record_need(call->scope, state, "points", RECORD_FLOATS, rows, RECORD_ANY);
     lt_matrix center;
-    if (!values || !map_load(call, "center", 1, values->cols, &center)) {
+    if (!values || !model_load_matrix(call, "center", 1, values->cols, &center)) {
         return false;
     }
     *points = (lt_points){.rows = values->rows,

@@ -32,15 +32,6 @@ size_t map_read_components(model_call *call, size_t most);
 /* Reserves and allocates the call's `matrix`, and returns it to be filled; NULL on failure. */
 double *map_answer(model_call *call, size_t rows, size_t cols);
 
-/* Puts doubles into the state of the model being fitted. */
-void map_put(model_call *call, const char *name, const double *values, size_t rows, size_t cols);
-
-/* A stored matrix of doubles that is not empty. Either size may be RECORD_ANY. */
-bool map_load(model_call *call, const char *name, size_t rows, size_t cols, lt_matrix *matrix);
-
-/* A stored list of texts, none of them NULL, that is not empty. `count` may be RECORD_ANY. */
-const record_item *map_load_texts(model_call *call, const char *name, size_t count);
-
 /* The stored number `metric`. */
 bool map_load_metric(model_call *call, lt_metric *metric);
 

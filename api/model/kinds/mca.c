@@ -30,26 +30,13 @@ static bool is_categorical(const table *data, const column *column)
     return column->type != COLUMN_DATE;
 }
 
-static bool find_columns(model_call *call, const char *const *names, size_t count,
-                         selection *chosen)
-{
-    *chosen = (selection){LT_ARRAY(&call->scope->arena, const column *, count), count};
-    for (size_t v = 0; chosen->columns && v < count; v++) {
-        chosen->columns[v] = table_need(call->scope, call->data, names[v], "columns");
-        if (!chosen->columns[v]) {
-            return false;
-        }
-    }
-    return chosen->columns != NULL;
-}
-
 /* Those that `columns` names, else all but the labels and, in a fit, the measurements. */
 static bool choose_columns(model_call *call, selection *chosen)
 {
     const table *data = call->data;
     const option_value *named = option_get(call->options, "columns");
     if (named->name_count > 0) {
-        return find_columns(call, named->names, named->name_count, chosen);
+        return table_pick(call->scope, data, named->names, named->name_count, "columns", chosen);
     }
     *chosen = (selection){LT_ARRAY(&call->scope->arena, const column *, data->column_count), 0};
     if (!chosen->columns) {
@@ -78,7 +65,7 @@ static bool match_columns(model_call *call, const coding *coding, selection *cho
     bool by_name = data->named ? strcmp(coding->names[0], "0") != 0 || data->column_count != count
                                : data->column_count > count;
     if (by_name && !option_given(call->options, "columns")) {
-        return find_columns(call, coding->names, count, chosen);
+        return table_pick(call->scope, data, coding->names, count, "columns", chosen);
     }
     return choose_columns(call, chosen) &&
            (chosen->count == count ||
@@ -242,7 +229,7 @@ static void store(model_call *call, const coding *coding)
     record_put(scope, &call->state, "variables", RECORD_TEXTS, coding->names, 1, mca->variables);
     record_put(scope, &call->state, "starts", RECORD_INDICES, mca->starts, 1, mca->variables + 1);
     record_put(scope, &call->state, "categories", RECORD_TEXTS, coding->categories, 1, count);
-    map_put(call, "frequencies", mca->frequencies, 1, count);
+    model_put_matrix(call, "frequencies", mca->frequencies, 1, count);
 
     emit_texts(&call->out, "columns", coding->names, mca->variables);
     emit_list(&call->out, "categories");
@@ -258,15 +245,15 @@ static void store(model_call *call, const coding *coding)
 
 static bool load(model_call *call, coding *coding, lt_pca *pca)
 {
-    const record_item *names = map_load_texts(call, "variables", RECORD_ANY);
-    const record_item *categories = names ? map_load_texts(call, "categories", RECORD_ANY) : NULL;
+    const record_item *names = model_load_texts(call, "variables", RECORD_ANY);
+    const record_item *categories = names ? model_load_texts(call, "categories", RECORD_ANY) : NULL;
     if (!categories) {
         return false;
     }
     const record_item *starts =
         record_need(call->scope, &call->model->state, "starts", RECORD_INDICES, 1, names->cols + 1);
     lt_matrix frequencies;
-    if (!starts || !map_load(call, "frequencies", 1, categories->cols, &frequencies)) {
+    if (!starts || !model_load_matrix(call, "frequencies", 1, categories->cols, &frequencies)) {
         return false;
     }
     bool sound = starts->indices[0] == 0 && starts->indices[names->cols] == categories->cols;

@@ -22,14 +22,14 @@ static bool check_size(scope *scope, const lt_matrix *features, const lt_mds_opt
 static void store(model_call *call, const lt_mds *map)
 {
     record_put_number(call->scope, &call->state, "metric", map->metric);
-    map_put(call, "axes", map->axes, map->count, map->inputs);
-    map_put(call, "center", map->center, 1, map->inputs);
-    map_put(call, "shift", map->shift, 1, map->count);
+    model_put_matrix(call, "axes", map->axes, map->count, map->inputs);
+    model_put_matrix(call, "center", map->center, 1, map->inputs);
+    model_put_matrix(call, "shift", map->shift, 1, map->count);
     if (map->metric == LT_PRECOMPUTED) {
         record_put(call->scope, &call->state, "chosen", RECORD_INDICES, map->chosen, 1,
                    map->inputs);
     } else if (map->metric != LT_EUCLIDEAN) {
-        map_put(call, "landmarks", map->landmarks, map->inputs, map->cols);
+        model_put_matrix(call, "landmarks", map->landmarks, map->inputs, map->cols);
     }
 }
 
@@ -59,9 +59,10 @@ static bool load_axes(model_call *call, size_t cols, lt_mds *map)
     lt_matrix center;
     lt_matrix shift;
     if (!map_load_metric(call, &metric) ||
-        !map_load(call, "axes", RECORD_ANY, metric == LT_EUCLIDEAN ? cols : RECORD_ANY, &axes) ||
-        !map_load(call, "center", 1, axes.cols, &center) ||
-        !map_load(call, "shift", 1, axes.rows, &shift)) {
+        !model_load_matrix(call, "axes", RECORD_ANY, metric == LT_EUCLIDEAN ? cols : RECORD_ANY,
+                           &axes) ||
+        !model_load_matrix(call, "center", 1, axes.cols, &center) ||
+        !model_load_matrix(call, "shift", 1, axes.rows, &shift)) {
         return false;
     }
     *map = (lt_mds){

@@ -97,7 +97,7 @@ static bool inputs_keep(model_call *call, lt_matrix x)
         size_t row = first + lt_random_below(&random, (i + 1) * x.rows / count - first);
         memcpy(kept + i * x.cols, x.values + row * x.cols, x.cols * sizeof(double));
     }
-    record_put(call->scope, &call->state, "inputs", RECORD_DOUBLES, kept, count, x.cols);
+    model_put_matrix(call, "inputs", kept, count, x.cols);
     return kept != NULL;
 }
 

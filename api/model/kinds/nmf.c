@@ -56,7 +56,7 @@ bool nmf_fit_operand(model_call *call, const lt_operand *X, const lt_nmf_options
         !scope_check(scope, lt_nmf_fit(&scope->task, &scope->arena, X, settings, &nmf))) {
         return false;
     }
-    map_put(call, "components", nmf.components, objective->count, X->cols);
+    model_put_matrix(call, "components", nmf.components, objective->count, X->cols);
     record_put_number(scope, &call->state, "loss", objective->loss);
     record_put_number(scope, &call->state, "l1", objective->l1);
     record_put_number(scope, &call->state, "l2", objective->l2);
@@ -76,7 +76,7 @@ bool nmf_embed(model_call *call, const lt_operand *X)
     lt_nmf_objective objective = {0};
     lt_matrix H;
     size_t loss = 0;
-    if (!map_load(call, "components", RECORD_ANY, X->cols, &H) ||
+    if (!model_load_matrix(call, "components", RECORD_ANY, X->cols, &H) ||
         !record_count(scope, state, "loss", LT_NMF_KL, &loss) ||
         !record_number(scope, state, "l1", &objective.l1) ||
         !record_number(scope, state, "l2", &objective.l2)) {
@@ -175,7 +175,7 @@ static bool inverse_transform(model_call *call)
 {
     lt_matrix H;
     lt_matrix W;
-    return map_load(call, "components", RECORD_ANY, RECORD_ANY, &H) &&
+    return model_load_matrix(call, "components", RECORD_ANY, RECORD_ANY, &H) &&
            model_coordinates(call, H.rows, &W) && reconstruct(call, W, &H);
 }
 
@@ -185,7 +185,7 @@ static bool predict(model_call *call)
     lt_matrix X;
     lt_matrix H;
     if (!model_features(call, MISSING_KEPT, NULL, &X) ||
-        !map_load(call, "components", RECORD_ANY, X.cols, &H) ||
+        !model_load_matrix(call, "components", RECORD_ANY, X.cols, &H) ||
         !nmf_embed(call, &(lt_operand){X.rows, X.cols, X.values})) {
         return false;
     }

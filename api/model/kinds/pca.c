@@ -49,10 +49,10 @@ static bool read_settings(model_call *call, const lt_matrix *features, lt_pca_op
 
 static void store(model_call *call, const lt_pca *pca)
 {
-    map_put(call, "components", pca->components, pca->count, pca->features);
-    map_put(call, "mean", pca->mean, 1, pca->features);
-    map_put(call, "scale", pca->scale, 1, pca->features);
-    map_put(call, "variance", pca->variance, 1, pca->count);
+    model_put_matrix(call, "components", pca->components, pca->count, pca->features);
+    model_put_matrix(call, "mean", pca->mean, 1, pca->features);
+    model_put_matrix(call, "scale", pca->scale, 1, pca->features);
+    model_put_matrix(call, "variance", pca->variance, 1, pca->count);
     record_put_number(call->scope, &call->state, "whiten", pca->whiten);
 }
 
@@ -63,10 +63,10 @@ bool pca_load(model_call *call, size_t features, lt_pca *pca)
     lt_matrix scale;
     lt_matrix variance;
     size_t whiten = 0;
-    if (!map_load(call, "components", RECORD_ANY, features, &components) ||
-        !map_load(call, "mean", 1, components.cols, &mean) ||
-        !map_load(call, "scale", 1, components.cols, &scale) ||
-        !map_load(call, "variance", 1, components.rows, &variance) ||
+    if (!model_load_matrix(call, "components", RECORD_ANY, features, &components) ||
+        !model_load_matrix(call, "mean", 1, components.cols, &mean) ||
+        !model_load_matrix(call, "scale", 1, components.cols, &scale) ||
+        !model_load_matrix(call, "variance", 1, components.rows, &variance) ||
         !record_count(call->scope, &call->model->state, "whiten", 1, &whiten)) {
         return false;
     }

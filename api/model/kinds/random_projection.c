@@ -73,7 +73,7 @@ static bool fit(model_call *call)
                                                      features.cols, count, R))) {
         return false;
     }
-    map_put(call, "projection", R, features.cols, count);
+    model_put_matrix(call, "projection", R, features.cols, count);
     emit_count(&call->out, "n_components", count);
     return project(call, &features, &(lt_matrix){R, features.cols, count});
 }
@@ -83,7 +83,7 @@ static bool transform(model_call *call)
     lt_matrix features;
     lt_matrix R;
     return model_features(call, MISSING_BY_OPTION, NULL, &features) &&
-           map_load(call, "projection", features.cols, RECORD_ANY, &R) &&
+           model_load_matrix(call, "projection", features.cols, RECORD_ANY, &R) &&
            project(call, &features, &R);
 }
 
@@ -95,7 +95,7 @@ static bool inverse_transform(model_call *call)
     scope *scope = call->scope;
     lt_matrix R;
     lt_matrix coordinates;
-    if (!map_load(call, "projection", RECORD_ANY, RECORD_ANY, &R) ||
+    if (!model_load_matrix(call, "projection", RECORD_ANY, RECORD_ANY, &R) ||
         !model_coordinates(call, R.cols, &coordinates) ||
         !scope_reserve(scope, (double)sizeof(double) * R.cols *
                                   (MATRIX_COPIES * R.rows + coordinates.rows))) {

@@ -22,7 +22,7 @@ static const option tsne_options[] = {
      .help = "Stop when the norm of the gradient is below this"},
     {"early_exaggeration", OPTION_NUMBER, .fallback = "12", .min = 1, .max = 1e4,
      .help = "How much harder neighbours pull at first"},
-    {"learning_rate", OPTION_NUMBER, .min = 0, .above_min = true, .max = 1e9,
+    {"learning_rate", OPTION_NUMBER, .min = 0, .above_min = true, .max = 1e9, .choices = "auto",
      .help = "By default, the number of rows over four times the exaggeration in force"},
     {0},
 };
