@@ -34,15 +34,8 @@ root = include_directories('.')
 threads = dependency('threads')
 embed = find_program('deploy/embed')
 
-fs = import('fs')
 subdir('core')
-if fs.exists('storage/meson.build')
-  subdir('storage')
-else
-  storage = declare_dependency()
-endif
+subdir('storage')
 subdir('api')
-if fs.exists('server/meson.build')
-  subdir('server')
-endif
+subdir('server')
 subdir('tests')

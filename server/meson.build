@@ -1,4 +1,20 @@
-server_sources = run_command('find', '.', '-name', '*.c', check: true).stdout().split()
+server_sources = files(
+  'access.c',
+  'clients.c',
+  'console.c',
+  'exchange.c',
+  'file.c',
+  'flags.c',
+  'listener.c',
+  'log.c',
+  'machine.c',
+  'main.c',
+  'metrics.c',
+  'reply.c',
+  'server.c',
+  'tokens.c',
+  'uri.c',
+)
 
 server_sources += custom_target(
   output: 'console_files.c',
@@ -21,7 +37,8 @@ server_sources += custom_target(
   capture: true,
 )
 
-latentd = executable('latentd', server_sources, dependencies: [api, dependency('libmicrohttpd')], install: true)
+libmicrohttpd = dependency('libmicrohttpd')
+latentd = executable('latentd', server_sources, dependencies: [api, libmicrohttpd], install: true)
 
 # The flags are declared once, so the man page is made from --help.
 custom_target(
