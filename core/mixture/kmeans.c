@@ -95,7 +95,7 @@ static void lloyd_slab(const void *user, const lt_span *slab)
     size_t rows[LT_SLAB_ROWS] = {0};
     size_t count = lloyd_list_doubtful(run, slab, rows);
     lt_nearest found;
-    lt_nearest_bound(&run->screen, run->data, rows, count, slab->scratch, &found);
+    lt_nearest_bound(&run->screen, rows, count, slab->scratch, &found);
     for (size_t i = 0; i < count; i++) {
         run->upper[rows[i]] = sqrt(found.first[i]);
         run->lower[rows[i]] = sqrt(found.second[i]);
@@ -216,7 +216,6 @@ static lt_status lloyd_solve(lloyd *run, lt_arena *work, const lt_kmeans_options
     run->drift = LT_ARRAY(work, double, run->k);
     run->upper = LT_ARRAY(work, double, n);
     run->lower = LT_ARRAY(work, double, n);
-    run->screen = lt_screen_plan(work, lloyd_centers(run), run->origin);
     run->sweep =
         lt_sweep_plan(run->task, work, n, run->k * (cols + 1) + 1, lt_nearest_scratch_rows(cols));
     if (work->failed) {
@@ -228,6 +227,8 @@ static lt_status lloyd_solve(lloyd *run, lt_arena *work, const lt_kmeans_options
     for (size_t row = 0; row < n; row++) {
         run->spread += lt_squared_distance(lloyd_row(run, row), run->origin, cols);
     }
+    run->screen = (lt_screen){run->data, lloyd_centers(run), run->origin};
+    LT_TRY(lt_screen_open(run->task, work, &run->screen));
     if (options->init) {
         memcpy(run->centers, options->init, run->k * cols * sizeof(double));
         lloyd_forget(run);
@@ -318,4 +319,10 @@ lt_status lt_kmeans_fit(lt_task *task, lt_arena *arena, lt_matrix data,
     lt_status status = kmeans_solve(&run, &work, options, result);
     lt_arena_release(&work);
     return status;
+}
+
+double lt_kmeans_memory(size_t rows, size_t cols)
+{
+    const double per_row = 20 * sizeof(double); /* bounds, labels and the seeding's candidates */
+    return rows * (per_row + (double)cols * sizeof(float));
 }

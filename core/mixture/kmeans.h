@@ -32,4 +32,7 @@ lt_status lt_kmeans_fit(lt_task *task, lt_arena *arena, lt_matrix data,
 lt_status lt_kmeans_assign(lt_task *task, lt_matrix centers, lt_matrix data, size_t *clusters,
                            double *squared_distances);
 
+/* About the most bytes that a fit takes for its rows, also as the start of another model. */
+double lt_kmeans_memory(size_t rows, size_t cols);
+
 #endif

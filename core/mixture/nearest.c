@@ -1,6 +1,7 @@
 /* The nearest centres of rows, and the k-means++ choice of first centres. */
 #include "core/mixture/nearest_internal.h"
 
+#include <cblas.h>
 #include <float.h>
 #include <string.h>
 
@@ -11,6 +12,7 @@ enum {
     PANEL = 32,           /* rows whose running sums fit in registers */
     SCREEN_CENTERS = 32,  /* in one product, which is then small enough for BLAS to do in place */
     MIN_SCREEN_COLS = 32, /* with fewer, the differences are as quick */
+    MAX_SCREEN_COLS = 1 << 14, /* with more, rounding leaves too many rows in doubt */
 };
 
 size_t lt_nearest_scratch_rows(size_t cols)
@@ -53,13 +55,13 @@ LT_INLINE void ranks_clear(size_t *nearest, double *first, double *second)
     }
 }
 
-/* Enters centre c, which lies at offset + distances[i] from row i. */
-LT_INLINE void ranks_enter(size_t c, double offset, const double *distances, size_t *nearest,
-                           double *first, double *second)
+/* Enters centre c, which lies at distances[i] from row i. */
+LT_INLINE void ranks_enter(size_t c, const double *distances, size_t *nearest, double *first,
+                           double *second)
 {
 #pragma omp simd
     for (size_t i = 0; i < PANEL; i++) {
-        double distance = offset + distances[i];
+        double distance = distances[i];
         bool nearer = distance < first[i];
         double loser = nearer ? first[i] : distance;
         second[i] = loser < second[i] ? loser : second[i];
@@ -76,90 +78,154 @@ LT_VECTORIZED static void panel_search(lt_matrix centers, const double *restrict
     for (size_t c = 0; c < centers.rows; c++) {
         double distances[PANEL];
         panel_distances(panel, centers.values + c * centers.cols, centers.cols, distances);
-        ranks_enter(c, 0, distances, nearest, first, second);
+        ranks_enter(c, distances, nearest, first, second);
     }
 }
 
-lt_screen lt_screen_plan(lt_arena *arena, lt_matrix centers, const double *origin)
+static bool screen_pays(size_t cols)
 {
-    return (lt_screen){
-        .centers = centers,
-        .origin = origin,
-        .shifted = LT_MATRIX(arena, double, centers.rows, centers.cols),
-        .squares = LT_ARRAY(arena, double, centers.rows),
-    };
+    return cols >= MIN_SCREEN_COLS && cols <= MAX_SCREEN_COLS;
 }
 
-/* shifted = x - origin. Returns its squared length. */
-LT_INLINE double screen_shift(const lt_screen *screen, const double *x, double *shifted)
+typedef struct {
+    lt_matrix points;
+    const double *origin;
+    lt_rounded rounded;
+} rounding;
+
+LT_VECTORIZED static void rounding_block(const void *user, const lt_span *block)
 {
-    const double *origin = screen->origin;
-    size_t cols = screen->centers.cols;
-    double square = 0;
+    const rounding *job = user;
+    size_t cols = job->points.cols;
+    for (size_t i = block->begin; i < block->end; i++) {
+        const double *x = job->points.values + i * cols;
+        float *rounded = job->rounded.values + i * cols;
+        double square = 0;
 #pragma omp simd reduction(+ : square)
-    for (size_t j = 0; j < cols; j++) {
-        shifted[j] = x[j] - origin[j];
-        square += shifted[j] * shifted[j];
+        for (size_t j = 0; j < cols; j++) {
+            double shifted = x[j] - job->origin[j];
+            rounded[j] = (float)shifted;
+            square += shifted * shifted;
+        }
+        job->rounded.squares[i] = square;
     }
-    return square;
+}
+
+static lt_rounded rounded_plan(lt_arena *arena, lt_matrix points)
+{
+    return (lt_rounded){LT_MATRIX(arena, float, points.rows, points.cols),
+                        LT_ARRAY(arena, double, points.rows)};
+}
+
+lt_status lt_screen_open(const lt_task *task, lt_arena *arena, lt_screen *screen)
+{
+    lt_matrix data = screen->data;
+    if (!screen_pays(data.cols)) {
+        return LT_OK;
+    }
+    screen->rounded_data = rounded_plan(arena, data);
+    screen->rounded_centers = rounded_plan(arena, screen->centers);
+    if (arena->failed) {
+        return LT_NO_MEMORY;
+    }
+    rounding job = {data, screen->origin, screen->rounded_data};
+    return lt_blocks_run(
+        task, &(lt_blocks){data.rows, lt_blocks_grain(data.cols), 0, rounding_block, &job});
 }
 
 void lt_screen_refresh(lt_screen *screen)
 {
+    if (!screen_pays(screen->data.cols)) {
+        return;
+    }
+    rounding job = {screen->centers, screen->origin, screen->rounded_centers};
+    rounding_block(&job, &(lt_span){.end = screen->centers.rows});
     screen->largest_square = 0;
     for (size_t c = 0; c < screen->centers.rows; c++) {
-        size_t at = c * screen->centers.cols;
-        screen->squares[c] =
-            screen_shift(screen, screen->centers.values + at, screen->shifted + at);
-        screen->largest_square = fmax(screen->largest_square, screen->squares[c]);
+        screen->largest_square = fmax(screen->largest_square, job.rounded.squares[c]);
     }
 }
 
-/* Bounds the distances of up to PANEL listed rows by the expansion, whose rounding error is under
- * (cols + 4) ε (|x|² + |c|²). False if that leaves any row's nearest centre in doubt. */
-LT_VECTORIZED static bool screen_search(const lt_screen *screen, lt_matrix data, const size_t *rows,
-                                        size_t count, double *restrict scratch,
-                                        size_t *restrict nearest, double *restrict first,
-                                        double *restrict second)
+/* Ranks the centres by |c|² - 2 x·c, for up to PANEL listed rows. */
+LT_VECTORIZED static void screen_rank(const lt_screen *screen, const size_t *rows, size_t count,
+                                      float *restrict panel, size_t *restrict nearest,
+                                      double *restrict first, double *restrict second)
 {
-    size_t cols = data.cols;
-    double squares[PANEL];
+    size_t cols = screen->data.cols;
+    const lt_rounded *centers = &screen->rounded_centers;
     for (size_t i = 0; i < PANEL; i++) {
-        const double *row = data.values + rows[lt_min(i, count - 1)] * cols;
-        squares[i] = screen_shift(screen, row, scratch + i * cols);
+        const float *row = screen->rounded_data.values + rows[lt_min(i, count - 1)] * cols;
+        memcpy(panel + i * cols, row, cols * sizeof *row);
     }
     ranks_clear(nearest, first, second);
     for (size_t top = 0; top < screen->centers.rows; top += SCREEN_CENTERS) {
-        double products[SCREEN_CENTERS * PANEL];
+        float products[SCREEN_CENTERS * PANEL];
         size_t k = lt_min(SCREEN_CENTERS, screen->centers.rows - top);
-        lt_multiply(LT_NT, k, PANEL, cols, -2, screen->shifted + top * cols, scratch, 0, products);
-        for (size_t c = top; c < top + k; c++) {
-            ranks_enter(c, screen->squares[c], products + (c - top) * PANEL, nearest, first,
-                        second);
+        cblas_sgemm(CblasRowMajor, CblasNoTrans, CblasTrans, (int)k, PANEL, (int)cols, -2,
+                    centers->values + top * cols, (int)cols, panel, (int)cols, 0, products, PANEL);
+        for (size_t c = 0; c < k; c++) {
+            double scores[PANEL];
+            for (size_t i = 0; i < PANEL; i++) {
+                scores[i] = centers->squares[top + c] + products[c * PANEL + i];
+            }
+            ranks_enter(top + c, scores, nearest, first, second);
         }
     }
-    size_t certain = 0;
-    for (size_t i = 0; i < PANEL; i++) {
-        double reach = 2 * (squares[i] + screen->largest_square);
-        double slack = (cols + 4) * DBL_EPSILON * reach + DBL_MIN;
-        first[i] += squares[i] + slack;
-        second[i] += squares[i] - slack;
-        certain += first[i] < second[i];
-    }
-    return certain == PANEL;
 }
 
-void lt_nearest_bound(const lt_screen *screen, lt_matrix data, const size_t *rows, size_t count,
-                      double *scratch, lt_nearest *found)
+/* Turns the scores at place i into bounds: in single precision the error of 2 x·c is under
+ * (cols + 4) ε (|x|² + |c|²), underflow aside. False if the nearest centre is then in doubt. */
+static bool screen_settle(const lt_screen *screen, size_t row, size_t i, lt_nearest *found)
+{
+    double square = screen->rounded_data.squares[row];
+    double reach = square + screen->largest_square;
+    double slack = (screen->data.cols + 4.0) * (FLT_EPSILON * reach + FLT_MIN);
+    found->first[i] += square + slack;
+    found->second[i] += square - slack;
+    return reach < FLT_MAX / 2 && found->first[i] < found->second[i];
+}
+
+static void row_search(lt_matrix centers, const double *x, size_t i, lt_nearest *found)
+{
+    found->nearest[i] = 0;
+    found->first[i] = INFINITY;
+    found->second[i] = INFINITY;
+    for (size_t c = 0; c < centers.rows; c++) {
+        double distance = lt_squared_distance(x, centers.values + c * centers.cols, centers.cols);
+        if (distance < found->first[i]) {
+            found->nearest[i] = c;
+            found->second[i] = found->first[i];
+            found->first[i] = distance;
+        } else if (distance < found->second[i]) {
+            found->second[i] = distance;
+        }
+    }
+}
+
+static void panels_search(lt_matrix centers, lt_matrix data, const size_t *rows, size_t count,
+                          double *scratch, lt_nearest *found)
 {
     for (size_t at = 0; at < count; at += PANEL) {
-        size_t *nearest = found->nearest + at;
-        double *first = found->first + at;
-        double *second = found->second + at;
-        if (data.cols < MIN_SCREEN_COLS ||
-            !screen_search(screen, data, rows + at, count - at, scratch, nearest, first, second)) {
-            panel_load(data, rows + at, count - at, scratch);
-            panel_search(screen->centers, scratch, nearest, first, second);
+        panel_load(data, rows + at, count - at, scratch);
+        panel_search(centers, scratch, found->nearest + at, found->first + at, found->second + at);
+    }
+}
+
+void lt_nearest_bound(const lt_screen *screen, const size_t *rows, size_t count, double *scratch,
+                      lt_nearest *found)
+{
+    lt_matrix data = screen->data;
+    if (!screen_pays(data.cols)) {
+        panels_search(screen->centers, data, rows, count, scratch, found);
+        return;
+    }
+    for (size_t at = 0; at < count; at += PANEL) {
+        screen_rank(screen, rows + at, count - at, (void *)scratch, found->nearest + at,
+                    found->first + at, found->second + at);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (!screen_settle(screen, rows[i], i, found)) {
+            row_search(screen->centers, data.values + rows[i] * data.cols, i, found);
         }
     }
 }
@@ -184,11 +250,7 @@ static void assignment_slab(const void *user, const lt_span *slab)
     size_t rows[LT_SLAB_ROWS];
     lt_nearest found;
     slab_list(slab, rows);
-    for (size_t at = 0; at < slab->size; at += PANEL) {
-        panel_load(job->data, rows + at, slab->size - at, slab->scratch);
-        panel_search(job->centers, slab->scratch, found.nearest + at, found.first + at,
-                     found.second + at);
-    }
+    panels_search(job->centers, job->data, rows, slab->size, slab->scratch, &found);
     memcpy(job->clusters + slab->begin, found.nearest, slab->size * sizeof(size_t));
     memcpy(job->distances + slab->begin, found.first, slab->size * sizeof(double));
 }

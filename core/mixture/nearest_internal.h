@@ -13,17 +13,24 @@ typedef struct {
     double second[LT_SLAB_ROWS]; /* infinite when there is one centre */
 } lt_nearest;
 
-/* The centres as the expansion takes them, measured from a point among the rows. */
+/* Points less an origin, in single precision. */
 typedef struct {
+    float *values;
+    double *squares; /* of their lengths before the rounding */
+} lt_rounded;
+
+/* The caller sets the first three members, which are borrowed. */
+typedef struct {
+    lt_matrix data;
     lt_matrix centers;
-    const double *origin;
-    double *shifted; /* k × cols */
-    double *squares; /* k: of the lengths of those */
-    double largest_square;
+    const double *origin; /* a point among the rows */
+    lt_rounded rounded_data;
+    lt_rounded rounded_centers;
+    double largest_square; /* of a centre */
 } lt_screen;
 
-/* Borrows `centers` and `origin`. The caller tests the arena. */
-lt_screen lt_screen_plan(lt_arena *arena, lt_matrix centers, const double *origin);
+/* For wide rows this takes half the data's size from `arena`. */
+lt_status lt_screen_open(const lt_task *task, lt_arena *arena, lt_screen *screen);
 
 /* To be called whenever the centres have moved. */
 void lt_screen_refresh(lt_screen *screen);
@@ -33,8 +40,8 @@ size_t lt_nearest_scratch_rows(size_t cols);
 
 /* Finds the nearest centres of the `count` (at most LT_SLAB_ROWS) rows that `rows` lists. `first`
  * may be a little too large, and `second` a little too small. */
-void lt_nearest_bound(const lt_screen *screen, lt_matrix data, const size_t *rows, size_t count,
-                      double *scratch, lt_nearest *found);
+void lt_nearest_bound(const lt_screen *screen, const size_t *rows, size_t count, double *scratch,
+                      lt_nearest *found);
 
 /* Chooses k rows as first centres (k × cols). */
 lt_status lt_kmeans_seed(lt_task *task, lt_matrix data, size_t k, lt_random *random,

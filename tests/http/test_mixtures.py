@@ -108,17 +108,18 @@ def test_kmeans_on_a_file(api, name):
     assert_allclose(np.mean(api.post(path + "/sample", n=5000)["data"], 0), IRIS.mean(0), atol=0.1)
 
 
-@pytest.mark.parametrize("outlier", [0, 1e9])
-def test_kmeans_of_wide_rows_takes_lloyds_rounds(api, name, outlier):
-    """Beside the outlier, distances from dot products would have no correct digit."""
-    data = np.random.default_rng(0).normal(size=(701, 37))
+@pytest.mark.parametrize("outlier, unit", [(0, 1), (300, 1), (1e9, 1), (0, 1e-22), (0, 1e19)])
+def test_kmeans_of_wide_rows_takes_lloyds_rounds(api, name, outlier, unit):
+    """Beside the outlier, distances from dot products have no correct digit, and in the
+    extreme units they leave the range of single precision."""
+    data = np.random.default_rng(0).normal(size=(701, 37)) * unit
     data[0] += outlier
     centers = data[:35]
     result = fit(api, name, "kmeans", data=data, init=centers, max_iter=5, tol=0)["result"]
     for _ in range(5):
         labels = np.linalg.norm(data[:, None] - centers, axis=2).argmin(axis=1)
         centers = np.array([data[labels == c].mean(0) for c in range(35)])
-    assert_allclose(result["centers"], centers, atol=1e-12 + 1e-16 * outlier)
+    assert_allclose(result["centers"], centers, atol=1e-12 * unit + 1e-16 * outlier)
 
 
 def test_kmeans_leaves_out_a_size_that_cannot_be(api, name):

@@ -1,5 +1,6 @@
 /* The model kind `gmm`: a mixture of normal distributions. */
 #include "api/model/kinds/latent.h"
+#include "core/mixture/kmeans.h"
 
 static const option gmm_options[] = {
     SIZE_OPTION("n_components", "1", "components"),
@@ -76,13 +77,12 @@ static bool gmm_read_start(model_call *call, const latent_sizes *sizes, gmm_orde
 
 static bool gmm_admit(model_call *call, const gmm_order *order, size_t k)
 {
-    const double per_row = 20 * sizeof(double); /* of the k-means start */
     lt_covariance_type type = order->options.covariance_type;
     return (type > LT_COVARIANCE_TIED ||
             scope_within(call->scope, LIMIT_DENSE_STATES, order->data.cols, "covariance_type",
                          "use covariance_type=diag, or reduce the columns with pca first")) &&
            scope_reserve(call->scope, gaussians_bytes(call, k, order->data.cols, type) +
-                                          per_row * order->data.rows);
+                                          lt_kmeans_memory(order->data.rows, order->data.cols));
 }
 
 static bool gmm_fit(model_call *call)

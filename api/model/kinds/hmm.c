@@ -1,6 +1,7 @@
 /* The model kind `hmm`: a hidden Markov model, fitted to sequences or given whole. */
 #include "api/model/kinds/hmm_data.h"
 #include "api/model/kinds/latent.h"
+#include "core/mixture/kmeans.h"
 
 static const option hmm_options[] = {
     SIZE_OPTION("n_states", "2", "hidden states"),
@@ -31,11 +32,11 @@ static bool hmm_admit(model_call *call, const lt_hmm *model, size_t states, size
 {
     const double copies = 24;
     const double padding = 3;
-    const double starting = 20; /* doubles a step, for k-means */
-    double lattice = steps * (2 * (states + padding) + (model->symbols > 0 ? 0 : starting));
+    double starting = model->symbols > 0 ? 0 : lt_kmeans_memory(steps, model->gaussians.dimension);
+    double lattice = steps * 2 * (states + padding);
     double parameters = copies * (states + padding) * (states + model->symbols);
     return scope_within(call->scope, LIMIT_DENSE_STATES, states, "n_states", NULL) &&
-           scope_reserve(call->scope, (lattice + parameters) * sizeof(double) +
+           scope_reserve(call->scope, (lattice + parameters) * sizeof(double) + starting +
                                           gaussians_bytes(call, states, model->gaussians.dimension,
                                                           model->gaussians.type));
 }

@@ -51,13 +51,12 @@ static bool kmeans_read_start(model_call *call, kmeans_order *order, latent_size
 
 static bool kmeans_fit(model_call *call)
 {
-    const double per_row = 20 * sizeof(double); /* bounds, labels and the seeding's candidates */
     kmeans_order order = {.options.em = latent_em_options(call->options)};
     latent_sizes sizes;
     lt_kmeans result = {0};
     if (!model_features(call, MISSING_BY_OPTION, NULL, &order.data) ||
         !kmeans_read_start(call, &order, &sizes) ||
-        !scope_reserve(call->scope, per_row * order.data.rows +
+        !scope_reserve(call->scope, lt_kmeans_memory(order.data.rows, order.data.cols) +
                                         gaussians_bytes(call, sizes.largest, order.data.cols,
                                                         LT_COVARIANCE_SPHERICAL)) ||
         !latent_choose(call, &sizes, kmeans_fit_size, &order, &result, sizeof result)) {

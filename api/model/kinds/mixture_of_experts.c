@@ -78,8 +78,8 @@ static bool experts_read_data(model_call *call, experts_order *order)
 
 static bool experts_admit(model_call *call, lt_matrix x, size_t k)
 {
-    const double copies = 20; /* partial sums of the gate's curvature */
-    const double starting = 20;
+    const double copies = 20;            /* partial sums of the gate's curvature */
+    double starting = 20 + x.cols / 2.0; /* doubles a row, for k-means */
     double unknowns = (double)k * (x.cols + 2);
     double doubles = (double)x.rows * (x.cols + k + starting) + copies * unknowns * unknowns;
     return scope_within(call->scope, LIMIT_DENSE_STATES, unknowns, "n_components",
