@@ -4,6 +4,7 @@
 
 #include <limits.h>
 #include <locale.h>
+#include <pthread.h>
 #include <string.h>
 #include <wchar.h>
 #include <wctype.h>
@@ -95,10 +96,19 @@ static lt_status visit_all(const lt_task *task, const char *const *documents, si
     return LT_OK;
 }
 
+/* Loaded once and never changed, since loading reads files under a lock of the C library's. */
+static locale_t unicode;
+
+static void load_unicode(void)
+{
+    unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+}
+
 lt_status lt_words_visit(lt_task *task, const char *const *documents, size_t count,
                          lt_word_visitor *visit, void *user)
 {
-    locale_t unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, load_unicode);
     if (!unicode) {
         return lt_fail(task, LT_INVALID, NULL,
                        "reading documents needs the C.UTF-8 locale, which this system lacks");
@@ -106,6 +116,5 @@ lt_status lt_words_visit(lt_task *task, const char *const *documents, size_t cou
     locale_t before = uselocale(unicode);
     lt_status status = visit_all(task, documents, count, visit, user);
     uselocale(before);
-    freelocale(unicode);
     return status;
 }
