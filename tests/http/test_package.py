@@ -16,7 +16,7 @@ def shell(command, **more):
 
 
 def test_the_package_runs_the_three_jobs_and_its_library_links(tmp_path, monkeypatch, start):
-    package = shell(ROOT / "deploy/package/build").strip()
+    package = shell(f"{ROOT}/deploy/package/build").strip()
     shell(f"dpkg-deb --extract {package} {tmp_path}")
     assert "libmicrohttpd" in shell(f"dpkg-deb --field {package} Depends")
     manual = gzip.decompress((tmp_path / "usr/share/man/man1/latentd.1.gz").read_bytes())
@@ -36,7 +36,7 @@ def test_the_package_runs_the_three_jobs_and_its_library_links(tmp_path, monkeyp
     flags = shell("pkg-config --cflags --libs latent", env=env).replace("/usr/", f"{tmp_path}/usr/")
     flags = f"-L{libraries} {flags.strip()}"
     shell(f"cc usr/share/doc/latentd/docs/examples/nile.c {flags} -o nile", cwd=tmp_path)
-    printed = [float(line.split()[0]) for line in shell(tmp_path / "nile", env=env).splitlines()]
+    printed = [float(line.split()[0]) for line in shell(f"{tmp_path}/nile", env=env).splitlines()]
     served = installed.get("/v1/filters/nile/history", limit=5)["rows"]
     assert printed == pytest.approx([row["x_0"] for row in served], abs=1e-3)
 
