@@ -46,7 +46,8 @@ static unsigned connections_to_accept(const limits *limits)
 static bool start_http(server *server)
 {
     const engine_config *config = &server->settings->engine;
-    size_t threads = lt_min(config->threads, MOST_NETWORK_THREADS);
+    /* One core is left to the store's writer, whose wake-ups every write waits for. */
+    size_t threads = lt_min(config->threads - 1, MOST_NETWORK_THREADS);
     /* Poll, because with epoll libmicrohttpd 0.9.75 stalls when exactly 128 events are ready. */
     unsigned mode = MHD_USE_POLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME |
                     (server->tls_cert ? MHD_USE_TLS : 0);

@@ -1,4 +1,4 @@
-/* The yardstick for request rates: libmicrohttpd, set up as latentd sets it, answering a constant.
+/* The yardstick for request rates: libmicrohttpd in poll mode on every core, answering a constant.
  */
 #include <arpa/inet.h>
 #include <microhttpd.h>
