@@ -81,6 +81,7 @@ api_sources = files(
   'format/table_write.c',
   'format/text.c',
   'model/actions.c',
+  'model/answers.c',
   'model/features.c',
   'model/fit.c',
   'model/kinds.c',

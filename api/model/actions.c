@@ -208,7 +208,14 @@ bool model_sample(request *request)
 
 bool model_forecast(request *request)
 {
-    return act(request, ACTION_FORECAST);
+    model_version *version = model_acquire(request);
+    bool answered = version && answers_recall(&version->forecasts, request);
+    if (version && !answered && act_on(request, &version->model, ACTION_FORECAST)) {
+        answers_keep(&version->forecasts, request);
+        answered = true;
+    }
+    version_release(version);
+    return answered;
 }
 
 bool model_history(request *request)

@@ -78,8 +78,12 @@ static size_t model_bytes(const void *object)
 {
     const stored_model *model = object;
     const model_version *version = model->version;
-    size_t held = version ? version->arena.bytes + (version->memory ? version->bytes.size : 0) : 0;
-    return sizeof *model + model->tail.capacity + held;
+    size_t bytes = sizeof *model + model->tail.capacity;
+    if (version) {
+        bytes += version->arena.bytes + answers_bytes(&version->forecasts);
+        bytes += version->memory ? version->bytes.size : 0;
+    }
+    return bytes;
 }
 
 static bool add_to_tail(void *tail, const store_entry *entry)

@@ -143,6 +143,7 @@ model_version *version_retain(model_version *version)
 void version_release(model_version *version)
 {
     if (version && atomic_fetch_sub(&version->references, 1) == 1) {
+        answers_release(&version->forecasts);
         lt_arena_release(&version->arena);
         free(version->memory);
         free(version);

@@ -7,6 +7,7 @@
 #ifndef API_MODEL_VERSION_H
 #define API_MODEL_VERSION_H
 
+#include "api/model/answers.h"
 #include "api/model/kind.h"
 
 typedef struct {
@@ -16,6 +17,7 @@ typedef struct {
     size_t position;
     lt_arena arena;
     void *memory; /* that `bytes` lies in, when it is not in the arena */
+    kept_answers forecasts;
     atomic_size_t references;
 } model_version;
 

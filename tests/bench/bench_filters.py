@@ -119,10 +119,9 @@ def bench_durable_observations():
 
 
 def bench_latency_beside_a_fit():
-    rate = 0.3 * bare_rate()
     points = np.random.default_rng(0).normal(size=(50_000, 20))
     with latentd() as daemon:
-        create_trackers(daemon)
+        rate = 0.5 * durable_rate(daemon, seconds=3)
         daemon.put("/v1/models/busy", npy(points), kind="tsne", max_iter=100_000, wait=0)
         until(lambda: daemon.get("/v1/models/busy")["status"] == "running")
         time.sleep(2)
@@ -131,7 +130,7 @@ def bench_latency_beside_a_fit():
         running = daemon.get("/v1/models/busy")["status"] == "running"
         daemon.post("/v1/models/busy/cancel")
     yield Row(
-        "Latency at 30% of the bare rate while a t-SNE runs (p99 under 10 ms)",
+        "Latency at half the daemon's full rate while a t-SNE runs (p99 under 10 ms)",
         f"p99 {duration(p99)}",
         quality=f"{reached:,.0f}/s, median {duration(median)}",
         holds=running and p99 < 0.01,

@@ -132,7 +132,12 @@ def bench_arima_tenth():
 def bench_forecast_requests():
     with latentd() as daemon:
         daemon.put("/v1/models/air", DATA / "airpassengers.csv", kind="arima")
-        rate = max(wrk(f"{daemon.url}/v1/models/air/forecast?horizon=24") for _ in range(2))
+        url = f"{daemon.url}/v1/models/air/forecast?horizon=24"
+        rate = max(wrk(url) for _ in range(2))
+        for horizon in range(1, 9):  # takes the places in which a version keeps its answers
+            daemon.get("/v1/models/air/forecast", horizon=horizon)
+        afresh = wrk(url + "&format=json")
     bare = bare_rate()
     peer = f"bare libmicrohttpd: {bare:,.0f}/s"
     yield Row("GET a forecast of 24 steps", f"{rate:,.0f}/s", peer, rate / bare, 0.25)
+    yield Row("The same, computed and printed each time", f"{afresh:,.0f}/s", peer, afresh / bare)

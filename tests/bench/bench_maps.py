@@ -55,7 +55,7 @@ def bench_pca_request():
             ours,
             version("scikit-learn"),
             theirs,
-            1,
+            None,
             f"embeddings differ by {error:.0e}; peak memory {peak:.2f}× the matrix (under 2.5×)",
             error < 1e-8 and peak < 2.5,
         )

@@ -178,3 +178,17 @@ def test_appends_survive_a_crash_and_an_export(start, api, name, appends):
     api.put(f"/v1/models/{name}/import", exported, status=409)
     api.put(f"/v1/models/{name}/import", exported, replace=True, status=200)
     assert api.get(f"/v1/models/{name}/forecast").body == forecast
+
+
+def test_a_repeated_forecast_follows_its_query_its_format_and_new_rows(api, name):
+    path = f"/v1/models/{name}"
+    api.put(path, {"kind": "arima", "order": [0, 1, 0], "data": [1, 3, 2, 4]})
+    for last in (4, 9):
+        for horizon in 2 * [1, 2, 3]:
+            rows = api.get(path + "/forecast", horizon=horizon)["rows"]
+            assert [row["value"] for row in rows] == [last] * horizon
+            as_csv = api.get(path + "/forecast", horizon=horizon, headers={"Accept": "text/csv"})
+            assert as_csv.headers["Content-Type"].startswith("text/csv")
+            assert len(as_csv.body.split()) == 1 + horizon
+        assert len(api.post(path + "/forecast", {"horizon": last})["rows"]) == last
+        api.post(path + "/observations", {"data": [9]})
