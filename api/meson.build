@@ -75,6 +75,7 @@ api_sources = files(
   'format/scan_array.c',
   'format/scan_check.c',
   'format/table.c',
+  'format/table_join.c',
   'format/table_read.c',
   'format/table_select.c',
   'format/table_time.c',

@@ -62,8 +62,9 @@ const column *table_need(scope *scope, const table *table, const char *name, con
 const char *table_place(scope *scope, const table *table, size_t row);
 
 /* The column that `time` names, or one of dates, or a rising one called t, time, timestamp or year;
- * else NULL in `*time`. Numbers have been made dates where `time_unit` says so: the table's
- * own column is changed, so `*time` is always one of `table->columns`. Cells may be missing. */
+ * else NULL in `*time`. Numbers have been made dates where `time_unit` says so, and a year has been
+ * joined with its month: the table's own column is changed, so `*time` is always one of
+ * `table->columns`. Cells may be missing. */
 bool table_time(scope *scope, const table *table, const options *options, const column **time);
 
 typedef struct {

@@ -50,6 +50,16 @@ bool column_read_dates(scope *scope, const table *table, const options *options,
 /* Whether a column's digits may be dates, as 20240131 may, and so must be read as text first. */
 bool column_may_be_dates(const table *table, const options *options, const column *column);
 
+/* Room for a number in each row, reserved. */
+double *table_new_cells(scope *scope, const table *table);
+
+/* Where a date is spread over columns called year, month, day and so on, turns the year's into
+ * dates and the others into labels, and points `*time` at it. Otherwise changes nothing. */
+bool join_date_parts(scope *scope, const table *table, const options *options, const column **time);
+
+/* Adds to the days in `time` the times of day in the column that follows `last`, if it has any. */
+bool join_time_of_day(scope *scope, const table *table, column *time, column *last);
+
 /* Finds a table's columns by name in constant time. */
 typedef struct {
     const table *table;

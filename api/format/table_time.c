@@ -91,7 +91,7 @@ static void warn_of_unread_dates(scope *scope, const table *table)
     }
 }
 
-static double *new_times(scope *scope, const table *table)
+double *table_new_cells(scope *scope, const table *table)
 {
     bool reserved = scope_reserve(scope, (double)table->row_count * sizeof(double));
     return reserved ? LT_ARRAY(&scope->arena, double, table->row_count) : NULL;
@@ -100,7 +100,7 @@ static double *new_times(scope *scope, const table *table)
 static bool read_unix_times(scope *scope, const table *table, const options *options, column *time)
 {
     static const double ticks_in_second[] = {1, 1e3, 1e6, 1e9};
-    double *seconds = new_times(scope, table);
+    double *seconds = table_new_cells(scope, table);
     if (!seconds) {
         return false;
     }
@@ -116,47 +116,6 @@ static bool read_unix_times(scope *scope, const table *table, const options *opt
         }
     }
     *time = (column){time->name, COLUMN_DATE, time->label, .numbers = seconds, .stride = 1};
-    return true;
-}
-
-/* A day and a time of day from two cells, as one date. */
-static bool join_clock(double day, const char *clock, double *seconds)
-{
-    date_parts parts;
-    if (!clock || fmod(day, DATE_DAY) != 0 || !date_split_clock(span_of(clock), &parts)) {
-        return false;
-    }
-    *seconds = day + parts.second - parts.offset;
-    return date_in_range(*seconds);
-}
-
-/* Loggers often write the time of day in the column after the date. */
-static bool add_time_of_day(scope *scope, const table *table, column *time)
-{
-    const column *clock = time + 1;
-    double first;
-    if (clock == table->columns + table->column_count || clock->type != COLUMN_TEXT ||
-        clock->label || table->row_count == 0 ||
-        !(is_called(clock, time_names) || text_is_like(span_of(clock->name), "hour")) ||
-        !join_clock(column_number(time, 0), clock->texts[0], &first)) {
-        return true;
-    }
-    double *seconds = new_times(scope, table);
-    if (!seconds) {
-        return false;
-    }
-    for (size_t row = 0; row < table->row_count; row++) {
-        const char *cell = clock->texts[row];
-        if (!join_clock(column_number(time, row), cell, &seconds[row])) {
-            return refuse_line(scope, table->lines ? table->lines[row] : 0, HTTP_INVALID,
-                               clock->name, "%s: '%s' and the date before it do not make a time",
-                               table_place(scope, table, row),
-                               text_excerpt(span_of(cell ? cell : "")).text);
-        }
-    }
-    time->numbers = seconds;
-    time->stride = 1;
-    time[1].label = true;
     return true;
 }
 
@@ -178,6 +137,10 @@ bool table_time(scope *scope, const table *table, const options *options, const 
 {
     const char *name = option_text(options, "time");
     *time = name ? table_need(scope, table, name, "time") : find_time(table, options);
+    bool at_most_a_year = !*time || text_is_like(span_of((*time)->name), "year");
+    if (!name && at_most_a_year && !join_date_parts(scope, table, options, time)) {
+        return false;
+    }
     if (!*time) {
         warn_of_unread_dates(scope, table);
         return !name;
@@ -189,6 +152,6 @@ bool table_time(scope *scope, const table *table, const options *options, const 
     if (found->type == COLUMN_NUMBER) {
         return !option_given(options, "time_unit") || read_unix_times(scope, table, options, found);
     }
-    return found->type == COLUMN_DATE ? add_time_of_day(scope, table, found)
+    return found->type == COLUMN_DATE ? join_time_of_day(scope, table, found, found)
                                       : refuse_not_time(scope, table, found);
 }

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pytest
+from daemon import DATA
 
 UTC = timezone.utc
 
@@ -155,6 +156,47 @@ def test_years_may_be_newest_first(api):
     assert (first["t"], first["value"]) == (2021, pytest.approx(9))
     result = api.post("/v1/forecasts", {"data": data, "kind": "var", "order": 1})["result"]
     assert result["columns"] == ["v"]
+
+
+@pytest.mark.parametrize(
+    "header, rows, following",
+    [
+        ("year,month", ["1949,November", "1949,Dec.", "1950,january"], "1950-02-01T00:00:00Z"),
+        ("Month,Year", ["01,1950", "11,1949", "12,1949"], "1950-02-01T00:00:00Z"),
+        ("year,quarter", ["1949,Q3", "1949,Q4", "1950,Q1"], "1950-04-01T00:00:00Z"),
+        ("year,quarter,month", ["1949,4,11", "1949,4,12", "1950,1,1"], "1950-02-01T00:00:00Z"),
+        ("year,month,day", ["2024,2,27", "2024,2,28", "2024,2,29"], "2024-03-01T00:00:00Z"),
+        ("year,month,day,hour", [f"2024,2,29,{h}" for h in (22, 23, 24)], "2024-03-01T01:00:00Z"),
+        ("year,month,day,time", [f"2024,2,9,8:{m}" for m in (10, 20, 30)], "2024-02-09T08:40:00Z"),
+    ],
+)
+def test_a_date_may_be_spread_over_columns(api, header, rows, following):
+    body = f"{header},v\n" + "".join(f"{row},{k * k}\n" for k, row in enumerate(rows))
+    assert api.post("/v1/forecasts", body, order="0,1,0")["rows"][0]["t"] == following
+
+
+def test_a_year_and_a_month_equal_one_column_of_dates(api, name):
+    dated = (DATA / "airpassengers.csv").read_text().splitlines()[1:]
+    lines = [f"{line[:4]},{line[5:7]},{line.split(',')[1]}\n" for line in dated]
+    header, path = "year,month,passengers\n", f"/v1/models/{name}"
+    api.put(path, header + "".join(lines[:-2]), kind="arima", order="0,1,0")
+    api.post(path + "/observations", header + "".join(lines[-2:]))
+    want = api.post("/v1/forecasts", DATA / "airpassengers.csv", order="0,1,0")["rows"]
+    rows = api.get(path + "/forecast")["rows"]
+    assert [(r["t"], round(r["value"])) for r in rows] == [(r["t"], 432) for r in want]
+
+    whole = header + "".join(lines)
+    options = {"order": "0,1,0", "horizon": 1, "value": "passengers"}
+    assert api.post("/v1/forecasts", whole, time="year", aggregate="sum", **options)["rows"][0][
+        "t"
+    ] == pytest.approx(1961)
+    assert len(api.post("/v1/forecasts", whole, group_by="month", **options)["rows"]) == 12
+
+
+@pytest.mark.parametrize("row, field", [("2023,13,1", "month"), ("2023,2,29", "day")])
+def test_columns_that_make_no_date_are_refused(api, row, field):
+    problem = api.post("/v1/forecasts", f"year,month,day,v\n2023,1,1,5\n{row},6\n", status=422)
+    assert (problem["field"], problem["line"]) == (field, 3)
 
 
 def test_numbered_times_in_no_order_get_a_warning(api):
