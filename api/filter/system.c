@@ -237,6 +237,10 @@ static bool preset_apply(filter_draft *draft, lt_system *system)
         return refuse(draft->scope, HTTP_INVALID, "q",
                       "q must be one number, or one for each of the %zu dimensions", dimensions);
     }
+    if (given(draft, "Q") && !given(draft, "q")) {
+        scope_warn(draft->scope, "Q is added to the preset's own noise, of density q = 1; for Q "
+                                 "alone, give q = 0");
+    }
     double *densities = LT_ARRAY(draft->arena, double, n + 1);
     if (!densities) {
         return false;

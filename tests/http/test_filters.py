@@ -134,6 +134,12 @@ def test_a_refused_batch_changes_nothing(api, name, body, status, word):
     assert len(api.get(path + "/history")["rows"]) == 1
 
 
+def test_Q_beside_a_presets_own_noise_gets_a_warning(api, name):
+    preset = {"preset": "level", "Q": 0.1, "R": 1}
+    assert "q = 0" in api.put(f"/v1/filters/{name}", preset)["warnings"][0]
+    assert not api.put(f"/v1/filters/{name}2", {**preset, "q": 0}).json().get("warnings")
+
+
 def test_a_preset_steps_by_the_seconds_between_dates(api, name):
     preset = {"preset": "constant_acceleration", "dimensions": 2, "q": 3, "R": 1, "P0": 0}
     path = create(api, name, preset) + "/observations"
