@@ -248,8 +248,11 @@ bool live_amend(request *request, claim *claim, span changes)
 
 static bool object_check(scope *scope, span text, const char *name, span *object)
 {
-    return (scan_check(scope, text, object) && scan_type_of(*object) == SCAN_OBJECT) ||
-           record_damaged(scope, name);
+    if (scan_check(scope, text, object) && scan_type_of(*object) == SCAN_OBJECT) {
+        return true;
+    }
+    /* A limit may have been lowered since the filter was made. */
+    return scope->problem.status != HTTP_TOO_LARGE && record_damaged(scope, name);
 }
 
 static bool object_need(scope *scope, const record *body, const char *name, span *object)

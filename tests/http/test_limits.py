@@ -62,6 +62,14 @@ def test_each_limit_refuses_by_name_within_a_cap_on_memory_and_time(start):
     daemon.get("/v1/filters/g", status=404)
 
 
+def test_a_lowered_limit_does_not_make_a_stored_filter_damaged(start):
+    daemon = start()
+    daemon.put("/v1/filters/f", {**LEVEL, "F": [[1]]})
+    daemon.stop()
+    strict = start("--max-nesting", 2, db=daemon.db)
+    assert "--max-nesting" in strict.get("/v1/filters/f", status=413)["detail"]
+
+
 def test_a_large_body_is_refused_before_it_is_sent_and_a_chunked_one_too(start):
     daemon = start("--max-body", "1K")
     for headers in (
