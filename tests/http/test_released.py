@@ -1,7 +1,7 @@
 """What a release stored opens, whole, in every later one.
 
 Each folder of tests/data/released holds a store as a crash left it, an export of everything in it,
-and the answers that the release then gave. They are never changed. After a change of format, add one:
+and the answers that the release then gave. They are never changed. When a format changes, add one:
     /usr/bin/python3 tests/http/test_released.py NAME
 """
 
