@@ -187,18 +187,24 @@ static bool is_gzip(const buffer *upload)
     return upload->size >= 2 && memmem(upload->data, upload->size, "\x1f\x8b", 2);
 }
 
+static bool open_upload(request *request)
+{
+    span upload = buffer_span(&request->upload);
+    request->body = (body){BODY_EMPTY, upload};
+    if (upload.size == 0) {
+        return true;
+    }
+    return request->route->raw ? gzip_open(&request->scope, &request->body.content)
+                               : body_open(&request->scope, upload, &request->body);
+}
+
 static bool run_handler(job *job)
 {
     request *request = &job->request;
     bool small = request->upload.size <= SMALL_BODY && !is_gzip(&request->upload);
     if (!request_need_lane(request,
-                           small ? job->first_lane : lt_max(job->first_lane, LANE_WORKER))) {
-        return false;
-    }
-    request->body = (body){BODY_EMPTY, buffer_span(&request->upload)};
-    bool raw = request->route && request->route->raw;
-    if (!raw && request->upload.size > 0 &&
-        !body_open(&request->scope, buffer_span(&request->upload), &request->body)) {
+                           small ? job->first_lane : lt_max(job->first_lane, LANE_WORKER)) ||
+        !open_upload(request)) {
         return false;
     }
     bool keyed = receipt_wanted(job);

@@ -40,7 +40,7 @@ typedef struct {
     const char *summary;
     const char *takes; /* schemas in the OpenAPI document; NULL for no body */
     const char *gives;
-    bool raw; /* the upload is not opened: `body` is empty, with the bytes as its content */
+    bool raw; /* only gzip is taken off: `body` is empty, with the bytes as its content */
 } route;
 
 typedef struct response {

@@ -288,26 +288,12 @@ static void writing_answer(const writing *writing)
     emit_object_end(out);
 }
 
-/* Only gzip is looked for, so that no line, however bad, has the whole body refused. */
-static bool body_unpack(request *request, span *text)
-{
-    static const unsigned char gzip_mark[] = {0x1f, 0x8b};
-    *text = request->body.content;
-    if (text->size < sizeof gzip_mark || memcmp(text->data, gzip_mark, sizeof gzip_mark) != 0) {
-        return true;
-    }
-    body unpacked = {0};
-    bool opened = body_open(&request->scope, *text, &unpacked);
-    *text = unpacked.content;
-    return opened;
-}
-
 bool filter_write_lines(request *request)
 {
     options options;
-    span text;
+    span text = request->body.content;
     if (!request_need_lane(request, LANE_WORKER) ||
-        !request_options(request, NULL, false, &options) || !body_unpack(request, &text)) {
+        !request_options(request, NULL, false, &options)) {
         return false;
     }
     writing writing = {.batch = {request, &options}};

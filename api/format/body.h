@@ -31,4 +31,7 @@ typedef struct {
  * and 422 for a spreadsheet or another known format, with what to send instead. */
 bool body_open(scope *scope, span bytes, body *opened);
 
+/* Replaces `*bytes` by what they unpack to in the scope's arena, if they are gzip. */
+bool gzip_open(scope *scope, span *bytes);
+
 #endif

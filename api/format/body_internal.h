@@ -6,9 +6,6 @@
 
 #define NPY_MAGIC "\x93NUMPY"
 
-/* Replaces `*bytes` by what they unpack to, if they are gzip. */
-bool gzip_open(scope *scope, span *bytes);
-
 /* Replaces `*bytes` by the file in them, and sets the body's fields, if they are a form. */
 bool form_open(scope *scope, span *bytes, body *body);
 

@@ -6,7 +6,7 @@
 #define ZLIB_CONST
 #include <zlib.h>
 
-#include "api/format/body_internal.h"
+#include "api/format/body.h"
 #include "api/format/text.h"
 
 #define GZIP_MAGIC "\x1f\x8b"

@@ -337,7 +337,7 @@ bool model_import(request *request)
         return scope_failure(scope)->status != HTTP_BUSY &&
                refuse(scope, HTTP_INVALID, NULL,
                       "the body is not a model's export from this release or an earlier one; send "
-                      "the file whole and unpacked, with --data-binary");
+                      "the file whole, with --data-binary");
     }
     bool imported = import_version(request, version, option_flag(&options, "replace"));
     version_release(version);

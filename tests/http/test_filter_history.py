@@ -1,5 +1,6 @@
 """A filter's history and events, and what survives a crash or a move."""
 
+import gzip
 import http.client
 import itertools
 import threading
@@ -120,7 +121,7 @@ def test_a_restart_and_a_move_both_give_the_same_filter(start, api, name):
     assert api.get(path + "/export").body == export
     answers = [each.post(path + "/observations", MIXED).json() for each in (source, api)]
     assert answers[0] == answers[1]
-    api.put(path + "/import", export, replace=True, status=200)
+    api.put(path + "/import", gzip.compress(export), replace=True, status=200)
     assert everything(api, path) == before
 
 

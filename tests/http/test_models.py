@@ -1,6 +1,7 @@
 """What all models share: background fits, refits, cancelling, restarts, formats and export."""
 
 import concurrent.futures
+import gzip
 import signal
 
 import numpy as np
@@ -176,7 +177,7 @@ def test_appends_survive_a_crash_and_an_export(start, api, name, appends):
     api.put(f"/v1/models/{name}/import", exported[:-8], status=422)
     api.put(f"/v1/models/{name}/import", exported, status=201)
     api.put(f"/v1/models/{name}/import", exported, status=409)
-    api.put(f"/v1/models/{name}/import", exported, replace=True, status=200)
+    api.put(f"/v1/models/{name}/import", gzip.compress(exported), replace=True, status=200)
     assert api.get(f"/v1/models/{name}/forecast").body == forecast
 
 
