@@ -70,7 +70,7 @@ LT_INLINE void tile_multiply(const double *A, const double *B, size_t rows, doub
 {
     octet tile[PANEL][TILE_PANELS] = {0};
     for (size_t at = 0; at < rows * PANEL; at += PANEL) {
-        __builtin_prefetch(A + at + PANEL * PANEL);
+        __builtin_prefetch(A + at + (size_t)PANEL * PANEL);
 #pragma GCC unroll PANEL
         for (size_t i = 0; i < PANEL; i++) {
 #pragma GCC unroll TILE_PANELS
