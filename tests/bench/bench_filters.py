@@ -118,23 +118,28 @@ def bench_durable_observations():
     yield Row(work, f"{rate:,.0f}/s", f"bare libmicrohttpd: {bare:,.0f}/s", rate / bare, 0.6)
 
 
+def paced_latency(daemon, load, rate):
+    command = [BUILD / "tests/bench/paced", str(daemon.port), str(rate), "10"]
+    reached, median, p99 = map(float, subprocess.check_output(command).split())
+    return Row(
+        f"Latency beside a t-SNE, at {load} (p99 under 10 ms)",
+        f"p99 {duration(p99)}",
+        quality=f"{reached:,.0f}/s of {rate:,.0f}/s, median {duration(median)}",
+        holds=daemon.get("/v1/models/busy")["status"] == "running" and p99 < 0.01,
+    )
+
+
 def bench_latency_beside_a_fit():
     points = np.random.default_rng(0).normal(size=(50_000, 20))
+    bare = bare_rate()
     with latentd() as daemon:
-        rate = 0.5 * durable_rate(daemon, seconds=3)
+        full = durable_rate(daemon, seconds=3)
         daemon.put("/v1/models/busy", npy(points), kind="tsne", max_iter=100_000, wait=0)
         until(lambda: daemon.get("/v1/models/busy")["status"] == "running")
         time.sleep(2)
-        command = [BUILD / "tests/bench/paced", str(daemon.port), str(rate), "10"]
-        reached, median, p99 = map(float, subprocess.check_output(command).split())
-        running = daemon.get("/v1/models/busy")["status"] == "running"
+        yield paced_latency(daemon, "half of latentd's full rate", full / 2)
+        yield paced_latency(daemon, "30% of the bare server's rate", 0.3 * bare)
         daemon.post("/v1/models/busy/cancel")
-    yield Row(
-        "Latency at half the daemon's full rate while a t-SNE runs (p99 under 10 ms)",
-        f"p99 {duration(p99)}",
-        quality=f"{reached:,.0f}/s, median {duration(median)}",
-        holds=running and p99 < 0.01,
-    )
 
 
 def bench_filter_memory():
