@@ -49,6 +49,10 @@ libunit = static_library('unit', unit_support, c_args: data_flag, dependencies: 
 
 foreach source : unit_tests
   name = import('fs').stem(source)
+  # Its requests come one at a time, and take minutes under ThreadSanitizer.
+  if name == 'test_allocation' and get_option('b_sanitize') == 'thread'
+    continue
+  endif
   program = executable(
     name,
     source,
