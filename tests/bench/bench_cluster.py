@@ -3,9 +3,9 @@
 import os
 import pathlib
 
-from bench_filters import durable_rate
+from bench_filters import observation_load
 from daemon import Daemon
-from harness import Row, duration, latentd
+from harness import Row, duration, latentd, rates
 from postgres import Postgres
 
 
@@ -34,11 +34,10 @@ def counters(server, daemon):
 
 
 def bench_postgresql():
-    with latentd() as daemon:
-        embedded = durable_rate(daemon)
-    with Postgres(fsync=True) as server, Daemon(server.url) as daemon:
+    with latentd() as alone, Postgres(fsync=True) as server, Daemon(server.url) as daemon:
+        loads = observation_load(alone), observation_load(daemon)
         before = counters(server, daemon)
-        rate = durable_rate(daemon)
+        embedded, rate = rates(*loads)
         used = {name: value - before[name] for name, value in counters(server, daemon).items()}
     each = {name: value / used["writes"] for name, value in used.items()}
     yield Row(

@@ -1,16 +1,16 @@
 """The Kalman filter: its step, a batch, durable single observations, and memory."""
 
 import json
+import pathlib
 import subprocess
-import tempfile
 import time
 
 import numpy as np
 from daemon import npy, until
-from harness import BUILD, Row, bare_rate, duration, latentd, race, timed, version, wrk
+from harness import BUILD, Row, bare_server, duration, latentd, race, rates, timed, version
 
 STEPS = 100_000
-FILTERS = 64
+FILTERS = 64  # as in observations.lua and paced.c
 MEGABYTE = 1e6
 
 # A point that moves in a plane. kalman_step.c has the same numbers.
@@ -19,21 +19,6 @@ H = np.eye(2, 4)
 Q, R, P0 = 0.01, 1, 10
 TRACKER = {"F": F, "H": H, "Q": Q, "R": R, "x0": [0, 0, 0, 0], "P0": P0}
 
-# The requests are made once, so that wrk spends on each what it spends on the bare server's.
-WRK_SCRIPT = f"""
-local requests, turn = {{}}, 0
-function init()
-  for i = 1, {FILTERS} do
-    local path = "/v1/filters/f" .. (i - 1) .. "/observations"
-    requests[i] = wrk.format("POST", path, nil, '{{"z":[1.5,-2.25]}}')
-  end
-end
-function request()
-  turn = turn % {FILTERS} + 1
-  return requests[turn]
-end
-"""
-
 
 def track():
     random = np.random.default_rng(0)
@@ -41,18 +26,11 @@ def track():
     return (velocities.cumsum(axis=0) + random.normal(size=(STEPS, 2))).round(3)
 
 
-def create_trackers(daemon):
+def observation_load(daemon, **changes):
+    """Creates the filters, and returns a load of single observations on them."""
     for index in range(FILTERS):
-        daemon.put(f"/v1/filters/f{index}", TRACKER)
-
-
-def durable_rate(daemon, seconds=5):
-    """Single observations a second, over 64 connections to 64 filters."""
-    create_trackers(daemon)
-    with tempfile.NamedTemporaryFile("w", suffix=".lua") as script:
-        script.write(WRK_SCRIPT)
-        script.flush()
-        return max(wrk(daemon.url, script.name, seconds) for _ in range(2))
+        daemon.put(f"/v1/filters/f{index}", {**TRACKER, **changes})
+    return daemon.url, pathlib.Path(__file__).with_name("observations.lua")
 
 
 def bench_kalman_step():
@@ -111,9 +89,8 @@ def bench_kalman_batch():
 
 
 def bench_durable_observations():
-    bare = bare_rate()
-    with latentd() as daemon:
-        rate = durable_rate(daemon)
+    with latentd() as daemon, bare_server() as url:
+        rate, bare = rates(observation_load(daemon), (url, None))
     work = "Durable single observations, 4 states, 64 connections, 64 filters"
     yield Row(work, f"{rate:,.0f}/s", f"bare libmicrohttpd: {bare:,.0f}/s", rate / bare, 0.6)
 
@@ -131,9 +108,8 @@ def paced_latency(daemon, load, rate):
 
 def bench_latency_beside_a_fit():
     points = np.random.default_rng(0).normal(size=(50_000, 20))
-    bare = bare_rate()
-    with latentd() as daemon:
-        full = durable_rate(daemon, seconds=3)
+    with latentd() as daemon, bare_server() as url:
+        full, bare = rates(observation_load(daemon), (url, None), rounds=3)
         daemon.put("/v1/models/busy", npy(points), kind="tsne", max_iter=100_000, wait=0)
         until(lambda: daemon.get("/v1/models/busy")["status"] == "running")
         time.sleep(2)

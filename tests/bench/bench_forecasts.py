@@ -11,7 +11,7 @@ import warnings
 
 import numpy as np
 from daemon import DATA
-from harness import Row, bare_rate, duration, extra, latentd, race, version, wrk
+from harness import Row, bare_server, duration, extra, latentd, race, rates, version
 
 M3_SERIES = 3003
 LEVEL = 95
@@ -130,14 +130,13 @@ def bench_arima_tenth():
 
 
 def bench_forecast_requests():
-    with latentd() as daemon:
+    with latentd() as daemon, bare_server() as url:
         daemon.put("/v1/models/air", DATA / "airpassengers.csv", kind="arima")
-        url = f"{daemon.url}/v1/models/air/forecast?horizon=24"
-        rate = max(wrk(url) for _ in range(2))
-        for horizon in range(1, 9):  # takes the places in which a version keeps its answers
-            daemon.get("/v1/models/air/forecast", horizon=horizon)
-        afresh = wrk(url + "&format=json")
-    bare = bare_rate()
+        path = "/v1/models/air/forecast?horizon="
+        for horizon in (24, *range(1, 9)):  # fills the places in which a version keeps its answers
+            daemon.get(f"{path}{horizon}")
+        kept = f"{daemon.url}{path}24"
+        rate, afresh, bare = rates((kept, None), (kept + "&format=json", None), (url, None))
     peer = f"bare libmicrohttpd: {bare:,.0f}/s"
     yield Row("GET a forecast of 24 steps", f"{rate:,.0f}/s", peer, rate / bare, 0.25)
     yield Row("The same, computed and printed each time", f"{afresh:,.0f}/s", peer, afresh / bare)

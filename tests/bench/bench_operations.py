@@ -2,11 +2,10 @@
 
 import concurrent.futures
 import os
-import tempfile
 import time
 
 import numpy as np
-from bench_filters import FILTERS, MEGABYTE, TRACKER, WRK_SCRIPT
+from bench_filters import MEGABYTE, TRACKER, observation_load
 from daemon import npy
 from harness import Row, duration, extra, latentd, timed, wrk
 
@@ -55,15 +54,12 @@ def bench_ten_times():
 def bench_soak():
     """Observations as fast as they go, with reads and refits beside them."""
     rows = npy(np.random.default_rng(0).normal(size=(500, 10)))
-    with latentd() as daemon, tempfile.NamedTemporaryFile("w", suffix=".lua") as script:
-        script.write(WRK_SCRIPT)
-        script.flush()
-        for index in range(FILTERS):
-            daemon.put(f"/v1/filters/f{index}", {**TRACKER, "history": 1000})
+    with latentd() as daemon:
+        observations = observation_load(daemon, history=1000)
         sizes, served = [], 0
         with concurrent.futures.ThreadPoolExecutor() as pool:
             for _ in range(SOAK_MINUTES):
-                load = pool.submit(wrk, daemon.url, script.name, 60)
+                load = pool.submit(wrk, *observations, 60)
                 while not load.done():
                     daemon.get("/v1/filters/f0/history?smooth=true")
                     daemon.put("/v1/models/m?kind=pca", rows)

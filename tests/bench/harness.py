@@ -71,21 +71,28 @@ def latentd(*flags):
             yield daemon
 
 
-def wrk(url, script=None, seconds=5, connections=64):
+def wrk(url, script, seconds):
     """Requests a second, all of which must succeed."""
-    command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", url]
+    command = ["wrk", "-t1", "-c64", f"-d{seconds}s", url]
     report = subprocess.check_output(command + (["-s", script] if script else []), text=True)
     assert "Non-2xx" not in report, report
     return float(re.search(r"Requests/sec:\s*([\d.]+)", report)[1])
 
 
-@functools.cache
-def bare_rate():
-    """Requests a second of a libmicrohttpd server that answers with a constant."""
+def rates(*loads, rounds=7):
+    """The median rate of each load, which is a URL and a wrk script or None.
+
+    They take turns, so that a machine's slow spells fall on all of them.
+    """
+    return np.median([[wrk(*load, 3) for load in loads] for _ in range(rounds)], axis=0)
+
+
+@contextlib.contextmanager
+def bare_server():
+    """The URL of a libmicrohttpd server that answers anything with a constant."""
     with subprocess.Popen([BUILD / "tests/bench/bare"], stdout=subprocess.PIPE, text=True) as bare:
         try:
-            url = bare.stdout.readline().split()[-1]
-            return max(wrk(url) for _ in range(2))
+            yield bare.stdout.readline().split()[-1]
         finally:
             bare.kill()
 
