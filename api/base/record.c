@@ -238,7 +238,7 @@ static bool decode_texts(scope *scope, record_item *item, span data)
         }
     }
     item->texts = texts;
-    return texts && !in.failed;
+    return texts && !in.failed && in.rest.size == 0;
 }
 
 static bool decode_item(scope *scope, cursor *in, record_item *item)
