@@ -1,4 +1,4 @@
-/* Times that a file spreads over several columns. The first row decides whether it does. */
+/* Times that a file spreads over several columns. Each one's first cell decides. */
 #include "api/format/date_internal.h"
 #include "api/format/table_internal.h"
 
@@ -91,13 +91,25 @@ static bool part_read(const column *column, size_t row, time_unit unit, int *val
     return valid;
 }
 
+/* The first row that is not missing, or else the last. */
+static size_t first_filled(const table *table, const column *column)
+{
+    size_t row = 0;
+    while (
+        row + 1 < table->row_count &&
+        (column->type == COLUMN_TEXT ? !column->texts[row] : isnan(column_number(column, row)))) {
+        row++;
+    }
+    return row;
+}
+
 /* The unit's column, unless the caller has another use for it. */
 static column *part_find(const table *table, const options *options, time_unit unit)
 {
     static const char *const uses[] = {"columns", "value", "group_by", "regressors", "controls"};
     const column *found = table_find(table, units[unit].name);
     int first;
-    if (!found || found->label || !part_read(found, 0, unit, &first)) {
+    if (!found || found->label || !part_read(found, first_filled(table, found), unit, &first)) {
         return NULL;
     }
     for (size_t i = 0; i < LT_COUNT(uses); i++) {

@@ -199,6 +199,11 @@ def test_columns_that_make_no_date_are_refused(api, row, field):
     assert (problem["field"], problem["line"]) == (field, 3)
 
 
+def test_a_month_that_is_missing_from_the_first_row_is_named(api):
+    problem = api.post("/v1/forecasts", "year,month,v\n2023,NA,5\n2023,2,6\n", status=422)
+    assert (problem["field"], problem["line"]) == ("month", 2)
+
+
 def test_numbered_times_in_no_order_get_a_warning(api):
     assert "time=t" in walk(api, [3, 1, 2, 4], value="v")["warnings"][0]
 
