@@ -72,11 +72,6 @@ void buffer_add_u64(buffer *out, uint64_t value)
     buffer_add(out, &value, sizeof value);
 }
 
-void buffer_add_doubles(buffer *out, const double *values, size_t count)
-{
-    buffer_add(out, values, count * sizeof *values);
-}
-
 void buffer_release(buffer *out)
 {
     free(out->data);
@@ -130,11 +125,4 @@ uint64_t cursor_u64(cursor *in)
     uint64_t value;
     cursor_read(in, &value, sizeof value);
     return value;
-}
-
-void cursor_doubles(cursor *in, double *values, size_t count)
-{
-    if (count > 0) {
-        cursor_read(in, values, count * sizeof *values);
-    }
 }

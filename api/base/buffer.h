@@ -74,7 +74,6 @@ void buffer_printf(buffer *out, const char *format, ...) LT_PRINTF(2, 3);
 void buffer_add_u8(buffer *out, uint8_t value);
 void buffer_add_u32(buffer *out, uint32_t value);
 void buffer_add_u64(buffer *out, uint64_t value);
-void buffer_add_doubles(buffer *out, const double *values, size_t count);
 
 /* Frees the bytes and leaves an empty buffer. */
 void buffer_release(buffer *out);
@@ -91,6 +90,5 @@ const char *cursor_take(cursor *in, size_t size);
 uint8_t cursor_u8(cursor *in);
 uint32_t cursor_u32(cursor *in);
 uint64_t cursor_u64(cursor *in);
-void cursor_doubles(cursor *in, double *values, size_t count);
 
 #endif
