@@ -204,8 +204,7 @@ static bool table_feed(intake *intake)
         reading reading = common;
         if (!reading_from_row(&intake->parser, &intake->columns, row, &reading) ||
             !intake_step(intake, &reading)) {
-            return problem_place(scope, table_place(scope, table, row),
-                                 table->lines ? table->lines[row] : 0);
+            return problem_place(scope, table_place(scope, table, row), table_line(table, row));
         }
     }
     return true;

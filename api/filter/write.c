@@ -288,6 +288,7 @@ static void writing_answer(const writing *writing)
     emit_object_end(out);
 }
 
+/* The route is raw, so that no line, however bad, has the whole body refused. */
 bool filter_write_lines(request *request)
 {
     options options;

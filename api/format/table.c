@@ -43,6 +43,23 @@ const char **table_add_texts(scope *scope, table *table, const char *name)
     return texts && table_add(scope, table, added) ? texts : NULL;
 }
 
+double *table_new_cells(scope *scope, const table *table)
+{
+    bool reserved = scope_reserve(scope, (double)table->row_count * sizeof(double));
+    return reserved ? LT_ARRAY(&scope->arena, double, table->row_count) : NULL;
+}
+
+size_t table_first_filled(const table *table, const column *column)
+{
+    for (size_t row = 0; row < table->row_count; row++) {
+        if (column->type == COLUMN_TEXT ? column->texts[row] != NULL
+                                        : !isnan(column_number(column, row))) {
+            return row;
+        }
+    }
+    return table->row_count;
+}
+
 bool table_lay_out(scope *scope, table *table, const double *block, size_t count)
 {
     if (!scope_within(scope, LIMIT_COLUMNS, count, NULL, NULL)) {
@@ -219,7 +236,7 @@ bool column_set_fault(scope *scope, const table *table, column *column, column_t
     scope_describe(scope, HTTP_INVALID, column->name, "%s: '%s' in column '%s' %s",
                    table_place(scope, table, row), text_excerpt(cell).text,
                    text_excerpt(span_of(column->name)).text, complaint);
-    scope->problem.line = table->lines ? table->lines[row] : 0;
+    scope->problem.line = table_line(table, row);
     column->fault = lt_arena_copy(&scope->arena, &scope->problem, 1, sizeof(problem));
     column->meant = meant;
     scope->problem = earlier;

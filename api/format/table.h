@@ -41,6 +41,12 @@ static inline double column_number(const column *column, size_t row)
     return column->numbers[row * column->stride];
 }
 
+/* A row's line in a text file, or 0. */
+static inline size_t table_line(const table *table, size_t row)
+{
+    return table->lines ? table->lines[row] : 0;
+}
+
 /* Reading */
 
 /* `columns`, `labels`, `time`, `time_unit`, `date_format`, and those that settle a file's dialect.

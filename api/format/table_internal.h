@@ -53,6 +53,9 @@ bool column_may_be_dates(const table *table, const options *options, const colum
 /* Room for a number in each row, reserved. */
 double *table_new_cells(scope *scope, const table *table);
 
+/* The first row in which the column is not missing, or row_count. */
+size_t table_first_filled(const table *table, const column *column);
+
 /* Where a date is spread over columns called year, month, day and so on, turns the year's into
  * dates and the others into labels, and points `*time` at it. Otherwise changes nothing. */
 bool join_date_parts(scope *scope, const table *table, const options *options, const column **time);

@@ -32,8 +32,8 @@ bool join_time_of_day(scope *scope, const table *table, column *time, column *la
     for (size_t row = 0; row < table->row_count; row++) {
         const char *cell = clock->texts[row];
         if (!join_clock(column_number(time, row), cell, &seconds[row])) {
-            return refuse_line(scope, table->lines ? table->lines[row] : 0, HTTP_INVALID,
-                               clock->name, "%s: '%s' and the date before it do not make a time",
+            return refuse_line(scope, table_line(table, row), HTTP_INVALID, clock->name,
+                               "%s: '%s' and the date before it do not make a time",
                                table_place(scope, table, row),
                                text_excerpt(span_of(cell ? cell : "")).text);
         }
@@ -91,25 +91,14 @@ static bool part_read(const column *column, size_t row, time_unit unit, int *val
     return valid;
 }
 
-/* The first row that is not missing, or else the last. */
-static size_t first_filled(const table *table, const column *column)
-{
-    size_t row = 0;
-    while (
-        row + 1 < table->row_count &&
-        (column->type == COLUMN_TEXT ? !column->texts[row] : isnan(column_number(column, row)))) {
-        row++;
-    }
-    return row;
-}
-
 /* The unit's column, unless the caller has another use for it. */
 static column *part_find(const table *table, const options *options, time_unit unit)
 {
     static const char *const uses[] = {"columns", "value", "group_by", "regressors", "controls"};
     const column *found = table_find(table, units[unit].name);
+    size_t row = found && !found->label ? table_first_filled(table, found) : table->row_count;
     int first;
-    if (!found || found->label || !part_read(found, first_filled(table, found), unit, &first)) {
+    if (row == table->row_count || !part_read(found, row, unit, &first)) {
         return NULL;
     }
     for (size_t i = 0; i < LT_COUNT(uses); i++) {
@@ -124,7 +113,7 @@ static bool refuse_part(scope *scope, const table *table, const column *part, si
 {
     const char *cell = NULL;
     return column_text(scope, part, row, &cell) &&
-           refuse_line(scope, table->lines ? table->lines[row] : 0, HTTP_INVALID, part->name,
+           refuse_line(scope, table_line(table, row), HTTP_INVALID, part->name,
                        "%s: '%s' in column '%s' does not make a date with the columns beside it; "
                        "correct it, or name the column in labels",
                        table_place(scope, table, row), text_excerpt(span_of(cell ? cell : "")).text,
@@ -152,7 +141,7 @@ static bool row_join(scope *scope, const table *table, column *const *parts, siz
 bool join_date_parts(scope *scope, const table *table, const options *options, const column **time)
 {
     column *parts[UNIT_COUNT] = {0};
-    for (time_unit unit = 0; unit < UNIT_COUNT && table->row_count > 0; unit++) {
+    for (time_unit unit = 0; unit < UNIT_COUNT; unit++) {
         bool has_larger = unit <= UNIT_MONTH || parts[unit - 1];
         parts[unit] = has_larger ? part_find(table, options, unit) : NULL;
     }

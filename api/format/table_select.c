@@ -26,16 +26,6 @@ bool table_pick(scope *scope, const table *table, const char *const *names, size
     return true;
 }
 
-/* The first row of a text column that is not missing, or row_count. */
-static size_t first_text(const table *table, const column *column)
-{
-    size_t row = 0;
-    while (row < table->row_count && !column->texts[row]) {
-        row++;
-    }
-    return row;
-}
-
 bool table_check_numeric(scope *scope, const table *table, const column *column, const char *field)
 {
     if (column->type == COLUMN_NUMBER || column->type == COLUMN_FLAG) {
@@ -44,12 +34,12 @@ bool table_check_numeric(scope *scope, const table *table, const column *column,
     if (column->fault && column->meant == COLUMN_NUMBER) {
         return column_raise_fault(scope, column);
     }
-    size_t row = column->type == COLUMN_TEXT ? first_text(table, column) : table->row_count;
+    size_t row = column->type == COLUMN_TEXT ? table_first_filled(table, column) : table->row_count;
     if (row == table->row_count) {
         return refuse(scope, HTTP_INVALID, field, "the column '%s' holds %s, not numbers",
                       column->name, column->type == COLUMN_DATE ? "dates" : "text");
     }
-    return refuse_line(scope, table->lines ? table->lines[row] : 0, HTTP_INVALID, field,
+    return refuse_line(scope, table_line(table, row), HTTP_INVALID, field,
                        "the column '%s' holds text, not numbers: %s has '%s'", column->name,
                        table_place(scope, table, row),
                        text_excerpt(span_of(column->texts[row])).text);
@@ -59,7 +49,8 @@ static bool refuse_no_numbers(scope *scope, const table *table)
 {
     for (size_t i = 0; i < table->column_count; i++) {
         const column *column = &table->columns[i];
-        size_t row = column->type == COLUMN_TEXT ? first_text(table, column) : table->row_count;
+        size_t row =
+            column->type == COLUMN_TEXT ? table_first_filled(table, column) : table->row_count;
         if (row < table->row_count && !column->label) {
             bool one_line = table->lines && table->row_count == 1 && !table->named;
             return refuse(

@@ -91,12 +91,6 @@ static void warn_of_unread_dates(scope *scope, const table *table)
     }
 }
 
-double *table_new_cells(scope *scope, const table *table)
-{
-    bool reserved = scope_reserve(scope, (double)table->row_count * sizeof(double));
-    return reserved ? LT_ARRAY(&scope->arena, double, table->row_count) : NULL;
-}
-
 static bool read_unix_times(scope *scope, const table *table, const options *options, column *time)
 {
     static const double ticks_in_second[] = {1, 1e3, 1e6, 1e9};
@@ -108,11 +102,11 @@ static bool read_unix_times(scope *scope, const table *table, const options *opt
         double ticks = column_number(time, row);
         seconds[row] = ticks / ticks_in_second[option_count(options, "time_unit")];
         if (!isnan(ticks) && !date_in_range(seconds[row])) {
-            return refuse_line(
-                scope, table->lines ? table->lines[row] : 0, HTTP_INVALID, "time_unit",
-                "%s: with time_unit=%s, %.17g is outside the years 0 to 9999; "
-                "try a finer unit",
-                table_place(scope, table, row), option_text(options, "time_unit"), ticks);
+            return refuse_line(scope, table_line(table, row), HTTP_INVALID, "time_unit",
+                               "%s: with time_unit=%s, %.17g is outside the years 0 to 9999; "
+                               "try a finer unit",
+                               table_place(scope, table, row), option_text(options, "time_unit"),
+                               ticks);
         }
     }
     *time = (column){time->name, COLUMN_DATE, time->label, .numbers = seconds, .stride = 1};
